@@ -14,7 +14,7 @@ from allocator.errors import (
 if TYPE_CHECKING:
     from allocator import spsa
     from allocator.estimate import Estimate
-    from allocator.methods.pairwise import PairwiseSPSA
+    from allocator.methods.pairwise_spsa import PairwiseSPSA
     from allocator.problem import Problem
     from allocator.result import Baseline, Result
     from allocator.running.calls import allocate, evaluate, worth
@@ -49,7 +49,7 @@ __all__ = [
 # Names load on first use, so that a worker process need not wait for pandas and scipy.
 _HOMES = {
     "estimate": ["Estimate"],
-    "methods.pairwise": ["PairwiseSPSA"],
+    "methods.pairwise_spsa": ["PairwiseSPSA"],
     "problem": ["Problem"],
     "result": ["Baseline", "Result"],
     "running.calls": ["allocate", "evaluate", "worth"],

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from allocator.methods.base import Checkpoint, Outcome, Request
+from allocator.methods.interface import Checkpoint, Outcome, Request
 
 
 class BatchSearch(ABC):

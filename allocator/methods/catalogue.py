@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from allocator.errors import InputError, did_you_mean
 from allocator.methods.auto import Auto
-from allocator.methods.base import Method
-from allocator.methods.pairwise import PairwiseSPSA
+from allocator.methods.interface import Method
+from allocator.methods.pairwise_spsa import PairwiseSPSA
 
 METHODS: dict[str, Callable[[], Method]] = {"auto": Auto, "spsa": PairwiseSPSA}
 

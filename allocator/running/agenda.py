@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 from allocator.errors import SimulationError
-from allocator.methods.base import Method
+from allocator.methods.interface import Method
 from allocator.problem import Problem
 from allocator.running.journal import Journal
 from allocator.running.model import Model

@@ -8,8 +8,8 @@ from typing import Unpack
 import pandas as pd
 
 from allocator.errors import AllocatorWarning
-from allocator.methods.base import Method
 from allocator.methods.catalogue import choose_method
+from allocator.methods.interface import Method
 from allocator.problem import Problem
 from allocator.result import Result
 from allocator.running.loop import carry_out

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocator.methods.base import Method
+from allocator.methods.interface import Method
 from allocator.problem import Problem
 from allocator.space import Array
 

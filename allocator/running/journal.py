@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from allocator.errors import JournalError
-from allocator.methods.base import Method
+from allocator.methods.interface import Method
 from allocator.problem import Problem
 from allocator.running import identity
 from allocator.running.journal_file import Lock, connect, plain_errors

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from allocator.estimate import Estimate
-from allocator.methods.base import Margin
+from allocator.methods.interface import Margin
 from allocator.problem import Problem
 from allocator.result import Result
 from allocator.running import tables

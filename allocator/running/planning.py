@@ -7,7 +7,7 @@ import pandas as pd
 
 from allocator.errors import AllocatorError, InputError
 from allocator.estimate import Estimate
-from allocator.methods.base import Insight, Method
+from allocator.methods.interface import Insight, Method
 from allocator.problem import Problem
 from allocator.result import Baseline, Result
 from allocator.running import tables

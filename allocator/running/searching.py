@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from allocator.errors import AllocatorError, SimulationError
-from allocator.methods.base import Method, Outcome, Request
+from allocator.methods.interface import Method, Outcome, Request
 from allocator.problem import Problem
 from allocator.running.repeatability import Repeatability
 from allocator.running.runs import Job, Report, run_seed

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from allocator.errors import InputError
-from allocator.methods.base import Method
 from allocator.methods.catalogue import choose_method
+from allocator.methods.interface import Method
 from allocator.problem import Problem, Share
 from allocator.result import Result
 from allocator.running.agenda import Agenda

@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 import pandas as pd
 
-from allocator.methods.base import Checkpoint, Margin, Move
+from allocator.methods.interface import Checkpoint, Margin, Move
 from allocator.problem import Problem
 from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS
 

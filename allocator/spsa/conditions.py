@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import brentq
 
+from allocator.checks import one_of
 from allocator.errors import InputError
-from allocator.spsa.checks import one_of
 from allocator.spsa.gains import PowerLaw
 
 SOURCES = {"A1": "Sadegh and Spall", "F": "Bartkutė and Sakalauskas"}

@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from allocator.checks import count
 from allocator.errors import AllocatorWarning, InputError
 from allocator.space import Array
 from allocator.spsa.calibration import Calibration
-from allocator.spsa.checks import count
 from allocator.spsa.conditions import condition_warning, recognise
 from allocator.spsa.domain import Domain
 from allocator.spsa.estimators import OneSided, choose_estimator
@@ -89,8 +89,8 @@ def minimize(
         common_random_numbers: Give the measurements of one estimate the same random numbers.
         callback: Called with a `Step` after each iteration. It may raise StopIteration.
     """
-    iterations = count(iterations, "iterations", 0)
-    if count(burn_in, "burn_in", 0) > iterations:
+    iterations, burn_in = count(iterations, "iterations"), count(burn_in, "burn_in")
+    if burn_in > iterations:
         raise InputError(f"burn_in is {burn_in}; it cannot exceed the {iterations} iterations.")
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r}; it must be a function.")
@@ -100,9 +100,9 @@ def minimize(
         Domain.checked(x0, bounds, grid, reset),
         distribution,
         choose_estimator(distribution, estimator, order),
-        count(seed, "seed", 0),
+        count(seed, "seed"),
     )
-    estimates = count(estimates, "estimates")
+    estimates = count(estimates, "estimates", 1)
     trials = Calibration(meter, common_random_numbers)
     widths = trials.width() if width is None else as_steps(width, "width")
     gains = trials.gain(widths(1), iterations) if gain is None else as_steps(gain, "gain")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from allocator.checks import one_of, vector
 from allocator.errors import InputError
 from allocator.space import Array
-from allocator.spsa.checks import one_of, vector
 
 RESETS = ("clip", "undo", "start")
 

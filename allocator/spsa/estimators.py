@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from allocator.checks import count, one_of
 from allocator.errors import InputError
 from allocator.space import Array
-from allocator.spsa.checks import count, one_of
 from allocator.spsa.perturbations import Gaussian, Perturbation
 
 HIGHEST_ORDER = 20
@@ -68,7 +68,8 @@ def choose_estimator(
     perturbation: Perturbation, name: str | None = None, order: int = 2
 ) -> Estimator:
     """The named estimator, or the one that the perturbation's paper uses."""
-    if count(order, "order", 2) % 2 or order > HIGHEST_ORDER:
+    order = count(order, "order", 2)
+    if order % 2 or order > HIGHEST_ORDER:
         raise InputError(f"order is {order}; it must be even, from 2 to {HIGHEST_ORDER}.")
     if name is None:
         name = "one-sided" if isinstance(perturbation, Gaussian) else "two-sided"

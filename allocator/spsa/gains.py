@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from allocator.spsa.checks import positive
+from allocator.checks import number, positive
 
 Steps = Callable[[int], float]
 
@@ -18,7 +18,7 @@ class PowerLaw:
 
     def __post_init__(self) -> None:
         for name in ("scale", "exponent", "offset"):
-            value = positive(getattr(self, name), f"PowerLaw's {name}", or_zero=name != "scale")
+            value = number(getattr(self, name), f"PowerLaw's {name}", above_zero=name == "scale")
             object.__setattr__(self, name, value)
 
     def __call__(self, k: int) -> float:
@@ -35,5 +35,5 @@ def as_steps(value: float | Steps, name: str) -> Steps:
     if isinstance(value, PowerLaw):
         return value
     if callable(value):
-        return lambda k: positive(value(k), f"{name}({k})", or_zero=name == "gain")
+        return lambda k: number(value(k), f"{name}({k})", above_zero=name != "gain")
     return PowerLaw(positive(value, name))

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from allocator.checks import count, number, one_of, positive, vector
 from allocator.errors import InputError
 from allocator.space import Array
-from allocator.spsa.checks import count, one_of, positive, vector
 from allocator.spsa.conditions import SLACK, unmet_conditions
 from allocator.spsa.descent import Descent, Minimum
 from allocator.spsa.domain import Domain
@@ -40,7 +40,7 @@ class MagnitudeChoice:
 
 def optimal_magnitude(k1: float, k2: float) -> float:
     """Formula (4). With no bias (Remark 2) it is infinite: take the largest that is stable."""
-    k1, k2 = positive(k1, "k1", or_zero=True), positive(k2, "k2", or_zero=True)
+    k1, k2 = number(k1, "k1"), number(k2, "k2")
     return (k1 / (2 * k2)) ** (1 / 6) if k2 else math.inf
 
 
@@ -96,13 +96,13 @@ def choose_magnitude(
     """
     start, iterations, runs = (
         vector(x0, "x0"),
-        count(iterations, "iterations"),
+        count(iterations, "iterations", 1),
         count(runs, "runs", 2),
     )
     if one_of(criterion, "criterion", ("mse", "probability")) == "probability" or tolerance:
         tolerance = positive(tolerance, "tolerance")
     gains, widths = as_steps(gain, "gain"), as_steps(width, "width")
-    first, *seeds = np.random.default_rng(count(seed, "seed", 0)).integers(2**63, size=runs + 1)
+    first, *seeds = np.random.default_rng(count(seed, "seed")).integers(2**63, size=runs + 1)
 
     def run(magnitude: float, length: int, seed: int) -> Minimum:
         return Descent(_meter(model, start, magnitude, seed)).run(gains, widths, length)
@@ -132,7 +132,7 @@ def choose_magnitude(
 
 def _meter(model: Cost, start: Array, magnitude: float, seed: int) -> Meter:
     domain = Domain.checked(start, None, False, "clip")
-    return Meter(model, domain, Bernoulli(magnitude), TwoSided(), count(seed, "seed", 0))
+    return Meter(model, domain, Bernoulli(magnitude), TwoSided(), count(seed, "seed"))
 
 
 def _squared_error(found: Minimum, optimum: Array) -> float:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from allocator.checks import number, one_of, positive
 from allocator.errors import InputError
 from allocator.space import Array
-from allocator.spsa.checks import one_of, positive
 
 Shape = int | tuple[int, ...]
 
@@ -73,7 +73,7 @@ class _Split(Perturbation):
     high: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "low", positive(self.low, "low", or_zero=True))
+        object.__setattr__(self, "low", number(self.low, "low"))
         object.__setattr__(self, "high", positive(self.high, "high"))
         if self.low >= self.high:
             raise InputError(f"low is {self.low!r}; it must be below high, {self.high!r}.")

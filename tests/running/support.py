@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from allocator import Problem, Result
-from allocator.methods.base import Insight, Request, system_request
+from allocator.methods.interface import Insight, Request, system_request
 
 WANTED = {"a": 1, "b": 4, "c": 7}
 

@@ -19,7 +19,7 @@ from allocator import (
     allocate,
     evaluate,
 )
-from allocator.methods.base import Request
+from allocator.methods.interface import Request
 from allocator.running.model import Model
 from allocator.running.runs import Job, run_seed
 from tests.running.support import Recorded, Sweep, SweepSearch, exact, noisy, plan, summary, wards

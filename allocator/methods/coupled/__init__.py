@@ -1,5 +1,0 @@
-"""The default search for a system whose classes are not known to be independent."""
-
-from allocator.methods.coupled.search import CoupledSearch
-
-__all__ = ["CoupledSearch"]

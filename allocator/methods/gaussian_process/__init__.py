@@ -1,0 +1,1 @@
+"""The default search for independent classes: a Gaussian process for each class's cost."""

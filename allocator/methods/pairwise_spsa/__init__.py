@@ -1,0 +1,5 @@
+"""Pairwise SPSA on the grid: section 4 of Gerencsér, Hill and Vágó."""
+
+from allocator.methods.pairwise_spsa.method import PairwiseSPSA
+
+__all__ = ["PairwiseSPSA"]

@@ -1,0 +1,110 @@
+"""The search where a run is the whole system: all of a round's pairs share two balanced runs."""
+
+import math
+
+import numpy as np
+
+from allocator.methods.interface import Outcome, Request, system_request
+from allocator.methods.pairwise_spsa.probes import Probe
+from allocator.methods.pairwise_spsa.schedules import Pairs
+from allocator.methods.pairwise_spsa.search import PairwiseSearch
+from allocator.methods.pairwise_spsa.settings import Settings
+from allocator.space import Array, Space
+
+# With only a total to go by, the step shrinks as the root of the number of transfers probed.
+DAMPING = 1.4
+
+
+class SystemSearch(PairwiseSearch):
+    """Each pair is probed by a transfer within the pair, so that both runs keep every total."""
+
+    def __init__(
+        self, settings: Settings, space: Space, names: tuple[str, ...], rng: np.random.Generator
+    ) -> None:
+        super().__init__(settings, space, names, rng)
+        self._round: tuple[Pairs, Probe] | None = None
+        self._asked: list[Request] = []
+        self._outcomes: dict[Request, Outcome | None] = {}
+
+    def grant(self, runs: int) -> None:
+        self._unspent += runs
+        self._begin_round()
+
+    def tell(self, request: Request, outcome: Outcome | None) -> None:
+        assert self._round is not None
+        self._note(outcome)
+        self._outcomes[request] = outcome
+        if len(self._outcomes) < 2:
+            return
+        plus, minus = (self._outcomes.pop(asked) for asked in self._asked)
+        if plus is not None and minus is not None:
+            self._meet(*self._round, np.array(plus.costs), np.array(minus.costs))
+        self._end_round(2)
+        self._begin_round()
+
+    def _begin_round(self) -> None:
+        while self._round is None and (pairs := self._take_round(2)) is not None:
+            probe = self._probe(pairs)
+            streams = self._streams(self._ledger.rounds)
+            self._asked = [
+                system_request(self._space, allocation, stream)
+                for allocation, stream in zip((probe.plus, probe.minus), streams, strict=True)
+            ]
+            if self._asked[0].amounts == self._asked[1].amounts:
+                self._end_round(0)  # The bounds leave none of these pairs anything to exchange.
+            else:
+                self._round = pairs, probe
+                self._requests += self._asked
+
+    def _end_round(self, runs: int) -> None:
+        rows = np.arange(self._space.classes)
+        self._ledger.close_round(rows, self.recursion.point[rows], runs)
+        self._round = None
+
+    def _probe(self, pairs: Pairs) -> Probe:
+        state, (j, k) = self.recursion, pairs.T
+        base = self._round_at_random(np.clip(state.point, state.lower, state.upper))
+        held = base[j] + base[k]
+        low = np.maximum(state.lower[j], held - state.upper[k])
+        high = np.maximum(np.minimum(state.upper[j], held - state.lower[k]), low)
+        centre = (held + state.point[j] - state.point[k]) / 2
+        width = state.widths(j)
+        if k[0] < state.classes:
+            width = np.minimum(width, state.widths(k))
+        delta = self._prober.draw(self._rng, centre.shape)
+        along = self._prober.around(centre, width, delta, (low, high))
+        probe = Probe(base.copy(), base.copy(), np.zeros(base.shape))
+        for allocation, amounts in zip(probe[:2], along[:2], strict=True):
+            allocation[j], allocation[k] = amounts, held - amounts
+            np.clip(allocation, state.lower, state.upper, out=allocation)
+        probe.weights[j], probe.weights[k] = along.weights, -along.weights
+        return probe
+
+    def _round_at_random(self, point: Array) -> Array:
+        """Systematic sampling: each entry is right on average, and each linked group's total."""
+        order = np.argsort(np.resize(self._labels, len(point)), kind="stable")
+        rounded = point.copy()
+        for i in np.flatnonzero(~self._space.divisible):
+            whole = np.floor(point[:, i])
+            parts = np.cumsum((point[:, i] - whole)[order])
+            # Kept off 0 and 1, where the rounding errors of the iterate could add or drop a unit.
+            ends = np.floor(parts + self._rng.uniform(0.05, 0.95))
+            whole[order] += np.diff(ends, prepend=0)
+            rounded[:, i] = whole
+        return rounded
+
+    def _meet(self, pairs: Pairs, probe: Probe, plus: Array, minus: Array) -> None:
+        state, (j, k), classes = self.recursion, pairs.T, self._space.classes
+        self._ledger.costs[0] = (plus.sum() + minus.sum()) / 2
+        probe = Probe(*(table[:classes] for table in probe))
+        with_class, damping = bool(k[0] < classes), 1.0
+        if self._space.kind == "separable" and len(plus) == len(minus) == classes:
+            gradients = state.memory.gradients(np.arange(classes), probe, plus, minus)
+        else:
+            transfers = int(np.count_nonzero(probe.weights[j]))
+            gradients = state.memory.gradients_from_total(
+                probe, plus.sum(), minus.sum(), transfers, sides=1 + with_class
+            )
+            damping = min(DAMPING / math.sqrt(max(transfers, 1)), 1)
+        other = gradients[k] if with_class else np.zeros(gradients[j].shape)
+        state.exchange(j, k, gradients[j], other, damping)

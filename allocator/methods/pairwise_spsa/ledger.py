@@ -1,0 +1,47 @@
+"""Finished rounds, taken in order: the answer so far and the history."""
+
+import numpy as np
+
+from allocator.methods.interface import Checkpoint, units_moved
+from allocator.methods.pairwise_spsa.schedules import Rows
+from allocator.space import Array, Space, project, round_balanced
+
+# Round t enters the average with a weight near t squared, so the later half has 7/8 of the weight
+# wherever the search ends, and no iterate need be kept.
+RECENCY = 3
+
+
+class Ledger:
+    """Follows the iterate one whole round at a time, however the exchanges were interleaved."""
+
+    def __init__(self, space: Space, point: Array, groups: list[Rows], average: bool) -> None:
+        self._space, self._groups, self._averages = space, groups, average
+        self._point, self._average = point.copy(), point.copy()
+        self.costs = np.full(space.runs_per_unit, np.nan)
+        self.history: list[Checkpoint] = []
+        self.rounds = self._runs = 0
+
+    def close_round(self, rows: Rows, amounts: Array, runs: int) -> None:
+        self._point[rows] = amounts
+        self.rounds += 1
+        self._runs += runs
+        weight = RECENCY / (self.rounds + RECENCY - 1) if self._averages else 1
+        self._average += weight * (self._point - self._average)
+        noted = self.history[-1].runs if self.history else 0
+        if self._runs - noted >= max(self._space.runs_per_unit, noted / 100):
+            moved = units_moved(self._space, self.best())
+            self.history.append(Checkpoint(self._runs, float(self.costs.sum()), moved))
+
+    def best(self) -> Array:
+        space = self._space
+        plan = space.start.copy()
+        if not self.rounds:
+            return plan
+        average = self._average[: space.classes]
+        if space.has_reserve:
+            average = np.vstack([average, space.totals - average.sum(0)])
+        for rows in self._groups:
+            totals = space.start[rows].sum(0)
+            point = project(average[rows], totals, space.lower[rows], space.upper[rows])
+            plan[rows] = round_balanced(point, totals, space.divisible)
+        return plan

@@ -1,0 +1,133 @@
+"""The iterate, and the exchange between two classes that moves it."""
+
+import math
+
+import numpy as np
+
+from allocator.methods.pairwise_spsa.memory import Memory
+from allocator.methods.pairwise_spsa.schedules import Rows
+from allocator.methods.pairwise_spsa.settings import Settings
+from allocator.space import Array, Space, round_balanced
+from allocator.spsa.gains import PowerLaw, Steps, as_steps
+from allocator.spsa.perturbations import as_perturbation
+
+# The default step and probe, as fractions of a typical share.
+STEP = PowerLaw.starting_at(0.35, 0.7, offset=4)
+WIDTH = PowerLaw(0.1, 1 / 6)
+# The least weight of the newest difference in the running spread.
+FORGETTING = 0.1
+# The rate at which slopes are learned; less from perturbations whose size varies.
+LEARNING = 0.5
+
+
+class Recursion:
+    """A real-valued balanced allocation, with all that each row remembers.
+
+    An exchange reads and writes only its own two classes, so exchanges of different classes may
+    happen in any order. For that reason nothing is global: each class keeps its own estimate of
+    the gradients' spread and averages it with every partner's, and the reserve is split into a
+    purse for each class, which are further rows that cost nothing.
+    """
+
+    def __init__(self, settings: Settings, space: Space) -> None:
+        self._settings, self._space = settings, space
+        self.classes = classes = space.classes
+        room = space.upper > space.lower
+        self.free = np.flatnonzero(room[:classes].any(1))
+        self.has_purses = bool(room[classes:].any())
+        self.point, self.lower, self.upper = (
+            table[:classes].copy() for table in (space.start, space.lower, space.upper)
+        )
+        self._share = _typical_share(space)
+        if self.has_purses:
+            self._add_purses()
+        self._gain = STEP if settings.gain is None else as_steps(settings.gain, "gain")
+        self._width = WIDTH if settings.width is None else as_steps(settings.width, "width")
+        self._meetings = np.zeros(len(self.point), dtype=int)
+        self._spread = np.zeros(self.point.shape)
+        delta = as_perturbation(settings.perturbation)
+        self._delta_size = np.where(space.divisible, math.sqrt(delta.mean_square), 1)
+        evenness = np.where(space.divisible, self._delta_size / delta.reach, 1)
+        # With a given gain nothing is learned, and the estimate is the paper's.
+        self.memory = Memory(classes, LEARNING * evenness * (settings.gain is None))
+        self.gains = np.zeros(self.point.shape)
+        self.tried = self.moved = self.undone = 0
+
+    def _add_purses(self) -> None:
+        space = self._space
+        spare = space.start[-1] - space.lower[-1]
+        purses = np.zeros(self.point.shape)
+        even = np.tile(spare / len(self.free), (len(self.free), 1))
+        purses[self.free] = round_balanced(even, spare, space.divisible)
+        most = np.broadcast_to(space.upper[-1] - space.lower[-1], purses.shape)
+        self.point = np.vstack([self.point, purses])
+        self.lower = np.vstack([self.lower, np.zeros(purses.shape)])
+        self.upper = np.vstack([self.upper, most])
+
+    def widths(self, rows: Rows) -> Array:
+        widths = _terms(self._width, self._meetings[rows] + 1)
+        if self._settings.width is not None:
+            return widths * np.ones(self._space.types)
+        own = self.point[rows] - self.lower[rows]
+        size = 0.75 * own + 0.25 * self._share  # never zero, even at the minimum
+        return widths * self.memory.stretch[rows, None] * size / self._delta_size
+
+    def exchange(self, j: Rows, k: Rows, own: Array, other: Array, damping: float = 1.0) -> None:
+        """θj += a (Hk - Hj) and θk -= the same, for the types where neither H is NaN."""
+        known = ~np.isnan(own + other)
+        own, other = np.where(known, own, 0), np.where(known, other, 0)
+        self._meetings[j] += 1
+        self._meetings[k] += 1
+        gain = _terms(self._gain, np.minimum(self._meetings[j], self._meetings[k]))
+        if self._settings.gain is None:
+            spread = self._update_spread(j, k, other - own, known)
+            gain = damping * gain * self._share / np.where(spread > 0, spread, np.inf)
+        self.gains[j] = self.gains[k] = gain
+        wanted = gain * (other - own)
+        if self._settings.grid:
+            rounded = np.rint(gain * other) - np.rint(gain * own)
+            wanted = np.where(self._space.divisible, wanted, rounded)
+        self.tried += int((own != other).any(1).sum())
+        self._transfer(j, k, wanted)
+        if self.has_purses and k[0] < self.classes:
+            self._level_purses(j + self.classes, k + self.classes)
+
+    def _update_spread(self, j: Rows, k: Rows, difference: Array, known: Array) -> Array:
+        # A class's slope against a purse is on another scale than against a class.
+        keeper = j if k[0] < self.classes else k
+        spread = (self._spread[keeper] + self._spread[k]) / 2
+        weight = np.maximum(1 / self._meetings[k], FORGETTING)[:, None] * known
+        spread += weight * (np.abs(difference) - spread)
+        self._spread[keeper] = self._spread[k] = spread
+        return spread
+
+    def _transfer(self, j: Rows, k: Rows, wanted: Array) -> None:
+        point, lower, upper = self.point, self.lower, self.upper
+        least = np.maximum(lower[j] - point[j], point[k] - upper[k])
+        most = np.minimum(upper[j] - point[j], point[k] - lower[k])
+        amount = np.minimum(np.maximum(wanted, least), most)
+        if self._settings.grid:
+            reset = (amount != wanted).any(1)
+            amount[reset] = 0
+            self.undone += int(reset.sum())
+        self.moved += int(amount.any(1).sum())
+        point[j] += amount
+        point[k] -= amount
+
+    def _level_purses(self, j: Rows, k: Rows) -> None:
+        pool = self.point[j] + self.point[k]
+        whole = self._settings.grid & ~self._space.divisible
+        self.point[j] = np.where(whole, pool // 2, pool / 2)
+        self.point[k] = pool - self.point[j]
+        self._spread[j] = self._spread[k] = (self._spread[j] + self._spread[k]) / 2
+
+
+def _terms(sequence: Steps, counts: Rows) -> Array:
+    return np.array([[sequence(k)] for k in counts.tolist()])
+
+
+def _typical_share(space: Space) -> Array:
+    """For each type, what an average class can expect to hold above its minimum."""
+    room = (space.upper - space.lower)[: space.classes]
+    above_minimum = space.totals - space.lower.sum(0)
+    return np.minimum(above_minimum, room.sum(0) / 2) / np.maximum((room > 0).sum(0), 1)

@@ -1,0 +1,120 @@
+"""What a pairwise search does whether it runs single classes or the whole system."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from allocator.methods.interface import Insight, Outcome, Request
+from allocator.methods.pairwise_spsa import schedules
+from allocator.methods.pairwise_spsa.ledger import Ledger
+from allocator.methods.pairwise_spsa.probes import Prober
+from allocator.methods.pairwise_spsa.recursion import Recursion
+from allocator.methods.pairwise_spsa.schedules import Links, Pairs
+from allocator.methods.pairwise_spsa.settings import Settings
+from allocator.space import Array, Space
+from allocator.spsa.perturbations import as_perturbation
+
+# Fewer exchanges than this say too little about a gain to warn of it.
+FEWEST_TO_JUDGE = 10
+
+
+class PairwiseSearch:
+    def __init__(
+        self, settings: Settings, space: Space, names: tuple[str, ...], rng: np.random.Generator
+    ) -> None:
+        self._settings, self._space, self._rng = settings, space, rng
+        self.recursion = Recursion(settings, space)
+        self._prober = Prober(as_perturbation(settings.perturbation), space.divisible)
+        self._labels = np.zeros(space.classes, dtype=np.intp)
+        self._rounds = self._schedule(names)
+        self._next_pairs = next(self._rounds, None)
+        self._ledger = Ledger(space, self.recursion.point, self._groups(), settings.average)
+        self.history = self._ledger.history
+        self._unspent = 0
+        self._requests: list[Request] = []
+        self._begun = self._told = self._drew = False
+
+    def ask(self) -> list[Request]:
+        requests, self._requests = self._requests, []
+        return requests
+
+    def best(self) -> Array:
+        return self._ledger.best()
+
+    def insight(self) -> Insight:
+        schedule = self._settings.schedule
+        details: dict[str, float | int | str] = {
+            "schedule": schedule if isinstance(schedule, str) else "graph",
+            "rounds": self._ledger.rounds,
+            "gain": self._last_gain(),
+        }
+        noiseless = self._told and not self._drew
+        return Insight(details=details, warnings=list(self._warnings()), noiseless=noiseless)
+
+    def _schedule(self, names: tuple[str, ...]) -> Iterator[Pairs]:
+        schedule, free = self._settings.schedule, self.recursion.free
+        if isinstance(schedule, Links):
+            edges = schedule.among(names, free)
+            self._labels = schedules.linked_groups(edges, len(names))
+            rounds = schedules.along(edges)
+        else:
+            rounds = (schedules.cyclic if schedule == "cyclic" else schedules.random)(
+                free, self._rng
+            )
+        if not self.recursion.has_purses:
+            return rounds
+        return schedules.with_purses(rounds, np.column_stack([free, free + len(names)]))
+
+    def _groups(self) -> list[schedules.Rows]:
+        """The sets of rows that each keep their own totals."""
+        if self.recursion.has_purses:
+            return [np.arange(self._space.rows)]
+        order = np.argsort(self._labels, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(self._labels[order])) + 1)
+        return [rows for rows in groups if len(rows) > 1]
+
+    def _take_round(self, runs: int) -> Pairs | None:
+        """The next round's pairs, if its runs are within what was granted."""
+        pairs = self._next_pairs
+        if pairs is None or runs > self._unspent:
+            return None
+        self._unspent -= runs
+        self._begun = True
+        self._next_pairs = next(self._rounds)
+        return pairs
+
+    def _streams(self, round_number: int) -> tuple[int, int]:
+        first = 2 * round_number
+        return first, first + (not self._settings.common_random_numbers)
+
+    def _note(self, outcome: Outcome | None) -> None:
+        if outcome is not None:
+            self._told = True
+            self._drew |= outcome.drew
+
+    def _last_gain(self) -> float | str:
+        """The median over the classes; as text, type after type, if there are several."""
+        columns = self.recursion.gains[: self._space.classes].T
+        gains = [float(np.median(c[c > 0])) if c.any() else 0.0 for c in columns]
+        return gains[0] if len(gains) == 1 else ", ".join(f"{gain:.3g}" for gain in gains)
+
+    def _warnings(self) -> Iterator[str]:
+        recursion = self.recursion
+        if self._unspent and self._next_pairs is not None and not self._begun:
+            yield "A round of pairwise SPSA needs a budget of 2, so the plan is still the start."
+        parts = len(set(self._labels[recursion.free].tolist()))
+        if parts > 1:
+            yield (
+                f"The schedule's graph leaves the classes in {parts} separate groups, which "
+                "cannot exchange resources. Add edges if they should."
+            )
+        if recursion.tried < FEWEST_TO_JUDGE or not self._settings.grid:
+            return
+        cure = "or use the default settings, which do not depend on the cost's unit."
+        if recursion.undone > recursion.tried / 2:
+            yield (
+                f"{recursion.undone:,} of {recursion.tried:,} steps broke a bound and were "
+                f"undone. Lower the gain, {cure}"
+            )
+        elif not recursion.moved:
+            yield f"Every step was rounded to no move. Raise the gain, {cure}"
