@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from allocator.result import Baseline, Result
     from allocator.running.calls import allocate, evaluate, worth
     from allocator.running.interruption import Interrupted
-    from allocator.running.journal_table import read_journal
+    from allocator.running.journal.export import read_journal
     from allocator.running.progress import Progress
     from allocator.running.session import Run, Session, external
 
@@ -54,7 +54,7 @@ _HOMES = {
     "result": ["Baseline", "Result"],
     "running.calls": ["allocate", "evaluate", "worth"],
     "running.interruption": ["Interrupted"],
-    "running.journal_table": ["read_journal"],
+    "running.journal.export": ["read_journal"],
     "running.progress": ["Progress"],
     "running.session": ["Run", "Session", "external"],
 }

@@ -13,7 +13,7 @@ from allocator.space import Array
 
 def refuse(value: Any, name: str, wanted: str, hint: str = "") -> NoReturn:
     shown = value.item() if isinstance(value, np.generic) else value
-    raise InputError(f"{name} is {shown!r}; it must be {wanted}.{hint}")
+    raise InputError(f"{name} is {shown!r:.200}; it must be {wanted}.{hint}")
 
 
 def number(
@@ -28,19 +28,19 @@ def number(
 ) -> float:
     """A finite number from `least` to `most`. `otherwise` names what else the caller takes."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    inside = is_number and least <= value <= most and value < math.inf
+    inside = is_number and least <= value <= most and abs(value) < math.inf
     if inside and (value > 0 or not above_zero) and not (whole and value % 1):
         return value if whole else float(value)
     noun = "whole number" if whole else "number"
-    if is_number and value == most == math.inf:
+    if is_number and abs(value) == most == math.inf:
         noun = f"finite {noun}"
     if above_zero:
-        span = "above zero" + f", and at most {most:,.15g}" * (most < math.inf)
+        span = " above zero" + f", and at most {most:,.15g}" * (most < math.inf)
     elif most < math.inf:
-        span = f"from {least:,.15g} to {most:,.15g}"
+        span = f" from {least:,.15g} to {most:,.15g}"
     else:
-        span = f"of {f'{least:,.15g}' if least else 'zero'} or more"
-    refuse(value, name, f"a {noun} {span}" + f", or {otherwise}" * bool(otherwise))
+        span = f" of {f'{least:,.15g}' if least else 'zero'} or more" * (least > -math.inf)
+    refuse(value, name, f"a {noun}{span}" + f", or {otherwise}" * bool(otherwise))
 
 
 def positive(value: Any, name: str, most: float = math.inf) -> float:

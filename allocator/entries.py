@@ -3,12 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from allocator.checks import number
 from allocator.errors import InputError, did_you_mean
 from allocator.space import Array
 
@@ -20,16 +20,8 @@ LARGEST_AMOUNT = 10**12
 
 def amount(value: Any, where: str, *, whole: bool = True) -> float:
     """A finite amount of zero or more."""
-    shown = value.item() if isinstance(value, np.generic) else value
-    if isinstance(shown, bool) or not isinstance(shown, Real) or shown != shown:
-        raise InputError(f"{where} is {shown!r}; it must be a number.")
-    if shown < 0:
-        raise InputError(f"{where} is {shown!r}; it cannot be negative.")
-    if not shown <= LARGEST_AMOUNT:
-        raise InputError(f"{where} is {shown!r}; the limit is {LARGEST_AMOUNT:,}.")
-    if whole and shown != math.floor(shown):
-        raise InputError(f"{where} is {shown!r}; it must be a whole number.")
-    return float(shown)
+    number(value, where, whole=whole)  # first, so that only who passes the limit hears of it
+    return number(value, where, most=LARGEST_AMOUNT)
 
 
 def distinct_names(names: Any, argument: str) -> tuple[str, ...]:

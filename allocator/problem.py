@@ -123,6 +123,16 @@ class Problem:
     def _feasible(self, plan: pd.DataFrame, argument: str) -> Array:
         """A user's plan, with the reserve, refused unless it meets the totals and bounds."""
         table = self._array(plan, argument)
+        self._check_within_bounds(table, argument)
+        for kind, total, given in zip(self._types, self._totals, table.sum(0), strict=True):
+            excess = (given - total) if kind in self.unassigned else abs(given - total)
+            if excess > self._tolerance(kind):
+                raise InputError(
+                    f"{argument} hands out {given:.15g} of {kind!r}, but the total is {total:.15g}."
+                )
+        return self._with_reserve(table)
+
+    def _check_within_bounds(self, table: Array, argument: str) -> None:
         for j, i in np.argwhere((table < self._minimum) | (table > self._maximum))[:1]:
             side, bound = "below its minimum", self._minimum[j, i]
             if table[j, i] > self._maximum[j, i]:
@@ -131,13 +141,6 @@ class Problem:
                 f"{argument} gives class {self.classes[j]!r} {table[j, i]:.15g} of "
                 f"{self._types[i]!r}, {side} of {bound:.15g}."
             )
-        for kind, total, given in zip(self._types, self._totals, table.sum(0), strict=True):
-            excess = (given - total) if kind in self.unassigned else abs(given - total)
-            if excess > self._tolerance(kind):
-                raise InputError(
-                    f"{argument} hands out {given:.15g} of {kind!r}, but the total is {total:.15g}."
-                )
-        return self._with_reserve(table)
 
     def _table(self, entries: Entries | None, argument: str, default: float | None) -> Array:
         return entry_table(entries, argument, self.classes, self._types, self.divisible, default)

@@ -1,7 +1,7 @@
 """The answer: a plan, what it costs, and how sure that is."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,7 +44,7 @@ class Result:
         confirmed: Fresh runs of each plan behind the estimates.
         failed: Runs that failed and were skipped.
         stopped: Why the search ended: "budget", "solved", "time limit", "interrupted", or
-            "evaluated" where a given plan was priced with no search.
+            "evaluated" where a given plan was evaluated with no search.
     """
 
     allocation: pd.DataFrame
@@ -65,6 +65,16 @@ class Result:
     stopped: str = "budget"
     warnings: tuple[str, ...] = ()
 
+    def _confirmed_by(self, evaluated: "Result") -> "Result":
+        """This search's account, with the figures of an evaluation that was made apart from it."""
+        taken = ("allocation", "cost", "improvement", "baselines", "confirmed")
+        return replace(
+            self,
+            **{name: getattr(evaluated, name) for name in taken},
+            failed=self.failed + evaluated.failed,
+            warnings=tuple(dict.fromkeys(self.warnings + evaluated.warnings)),
+        )
+
     # The report layer is imported on use, so that `import allocator` loads no plotting library.
 
     @property
@@ -76,7 +86,7 @@ class Result:
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the plan, its gains and the search's progress."""
-        from allocator.report.pictures.generic import overview
+        from allocator.report.pictures import overview
         from allocator.report.verdict import plain_terms
 
         return overview(self, plain_terms(self))

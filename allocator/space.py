@@ -1,4 +1,12 @@
-"""The feasible allocations of a problem, as arrays with a row per class and a column per type."""
+"""The feasible allocations of a problem, as arrays with a row per class and a column per type.
+
+x[j, i] is class j's amount of type i. It is feasible when
+
+    sum_j x[j, i] = totals[i]   and   lower[j, i] <= x[j, i] <= upper[j, i]
+
+and x[j, i] is whole unless the type is divisible. The Euclidean projection of a point y is
+clip(y[j, i] + mu[i], lower, upper), with the Lagrange multiplier mu[i] that meets the total.
+"""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -18,8 +18,8 @@ import psutil
 from lxml import etree
 
 from allocator.models.radio import RadioStudy, Settings
-from allocator.reading.scenario import load_scenario
-from allocator.reading.shipped import shipped_scenario
+from allocator.models.registry import shipped_scenario
+from allocator.models.scenario import load_scenario
 
 GRENOBLE = {"network": "grenoble.k7.gz", "sink": "0"}
 NINUX = {"network": "ninux_roma.netjson.json", "sink": "n094", "unreachable": "skip"}

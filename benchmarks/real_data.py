@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.linalg import expm
 
 from allocator import AllocatorWarning, allocate, evaluate
-from allocator.reading.scenario import load_scenario
+from allocator.models.scenario import load_scenario
 from benchmarks.erlang import erlang_a
 from examples import bike_share
 
@@ -88,7 +88,7 @@ def bike_case(folder):
 
 def bank(folder, seeds, workers):
     study = bank_study(folder)
-    plans = {**study.baselines, "start": study.problem.start, "optimum": best_bank_plan(study)}
+    plans = {**study._baselines, "start": study.problem.start, "optimum": best_bank_plan(study)}
     for name, plan in plans.items():
         print(f"{name}: {calls_lost(study, plan):.2f} calls lost")
     for seed in range(seeds or 5):

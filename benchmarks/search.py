@@ -15,9 +15,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from allocator.models.registry import shipped_scenario
+from allocator.models.scenario import load_scenario
 from allocator.models.search import Motion, Resource, SearchStudy, Segments
-from allocator.reading.scenario import load_scenario
-from allocator.reading.shipped import shipped_scenario
 
 # Segments, periods, the counts of the types, and whether the first type moves one step at most.
 FAMILIES = {

@@ -26,10 +26,13 @@ def beds(values, names="ABC"):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"resources": {"beds": -1}}, "total of 'beds' is -1; it cannot be negative"),
+        (
+            {"resources": {"beds": -1}},
+            "total of 'beds' is -1; it must be a whole number of zero or more",
+        ),
         ({"resources": {"beds": 2.5}}, "total of 'beds' is 2.5; it must be a whole number"),
-        ({"resources": {"beds": "10"}}, "total of 'beds' is '10'; it must be a number"),
-        ({"resources": {"beds": float("inf")}}, "the limit is"),
+        ({"resources": {"beds": "10"}}, "total of 'beds' is '10'; it must be a whole number"),
+        ({"resources": {"beds": float("inf")}}, "a finite whole number"),
         ({"resources": {}}, "resources is empty"),
         ({"classes": ["A", "B", "A"]}, "classes holds 'A' 2 times"),
         ({"classes": "ABC"}, "must be a list of names"),

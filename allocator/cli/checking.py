@@ -6,11 +6,10 @@ from loky import cpu_count
 from rich.console import Console
 
 from allocator.cli.streams import output_to_stderr
-from allocator.reading.scenario import load_scenario
+from allocator.models.scenario import load_scenario
 from allocator.report.terminal import say, show_facts
 from allocator.report.text import counted, duration
-
-USUAL_CONFIRM = 30
+from allocator.running.options import Options
 
 
 def check_scenario(
@@ -22,7 +21,7 @@ def check_scenario(
         if budget is None:
             budget = options.get("budget", study.default_budget)
         if confirm is None:
-            confirm = options.get("confirm", USUAL_CONFIRM)
+            confirm = options.get("confirm", Options.confirm)
         workers = workers or cpu_count()
         understood = study.describe()
     say(output, [scenario.title], "bold")

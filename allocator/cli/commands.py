@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 from allocator.cli.streams import console
-from allocator.report.origin import version
+from allocator.version import version
 
 app = typer.Typer(
     help="Split fixed totals of resources among classes whose cost is known only by simulation."
-    "\n\nTo begin: allocator new queues my-plan, and then allocator run my-plan",
+    "\n\nTo begin, copy a scenario with allocator new, and then give it to allocator run.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -60,7 +60,7 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
 TimeLimit = Annotated[
-    float | None, _seconds("--time-limit", "Stop searching after this long, and price the plan.")
+    float | None, _seconds("--time-limit", "Stop searching after this long, and confirm the plan.")
 ]
 RunTimeout = Annotated[
     float | None, _seconds("--run-timeout", "A run that takes longer than this has failed.")
@@ -140,8 +140,8 @@ def run(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Find a plan, price it beside the baselines, and write a report."""
-    from allocator.cli.job import Job
+    """Find a plan, evaluate it beside the baselines, and write a report."""
+    from allocator.cli.invocation import Invocation
 
     choices = {
         "budget": budget,
@@ -151,8 +151,10 @@ def run(
         "on_failure": on_failure,
     }
     limits = {"time_limit": time_limit, "run_timeout": run_timeout, "retries": retries}
-    job = Job(scenario, None, choices, limits, workers, scheduler, out, resume, overwrite, json)
-    raise typer.Exit(job.carry_out())
+    invocation = Invocation(
+        scenario, None, choices, limits, workers, scheduler, out, resume, overwrite, json
+    )
+    raise typer.Exit(invocation.carry_out())
 
 
 @app.command()
@@ -173,10 +175,12 @@ def evaluate(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Price a plan of your own beside the baselines."""
-    from allocator.cli.job import Job
+    """Evaluate a plan of your own beside the baselines."""
+    from allocator.cli.invocation import Invocation
 
     choices = {"seed": seed, "confirm": confirm, "on_failure": on_failure}
     limits = {"run_timeout": run_timeout, "retries": retries}
-    job = Job(scenario, plan, choices, limits, workers, scheduler, out, resume, overwrite, json)
-    raise typer.Exit(job.carry_out())
+    invocation = Invocation(
+        scenario, plan, choices, limits, workers, scheduler, out, resume, overwrite, json
+    )
+    raise typer.Exit(invocation.carry_out())

@@ -1,21 +1,23 @@
 """`allocator new`."""
 
 import shutil
-import tomllib
 from pathlib import Path
 
 from rich.console import Console
 
 from allocator.cli.shell import command
 from allocator.errors import InputError
-from allocator.reading.shipped import shipped_scenario, shipped_scenarios
+from allocator.models.registry import SCENARIO_FILE, shipped_scenario, shipped_scenarios
+from allocator.reading.toml_file import read_toml
 from allocator.report.terminal import say, show_facts
 
 
 def copy_scenario(kind: str | None, target: Path | None, output: Console) -> None:
     """Copy a shipped scenario over no existing file; with no `kind`, list the scenarios."""
     if kind is None:
-        show_facts(output, {name: _title(path) for name, path in shipped_scenarios().items()})
+        faults: list[str] = []
+        show_facts(output, {name: _title(path) for name, path in shipped_scenarios(faults).items()})
+        say(output, (f"Warning: {fault}" for fault in faults), "yellow")
         say(output, ["", "Copy one with: allocator new KIND DIR"])
         return
     source, target = shipped_scenario(kind), target or Path(kind)
@@ -36,5 +38,5 @@ def copy_scenario(kind: str | None, target: Path | None, output: Console) -> Non
 
 
 def _title(folder: Path) -> str:
-    keys = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
-    return str(keys.get("title", keys["model"]))
+    keys = read_toml(folder / SCENARIO_FILE, [])
+    return str(keys.get("title", keys.get("model")))

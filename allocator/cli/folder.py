@@ -11,7 +11,7 @@ from allocator.cli import manifest as manifests
 from allocator.cli.manifest import Manifest, read_manifest
 from allocator.errors import InputError, JournalError
 from allocator.report.files import write_whole
-from allocator.running.journal_file import Lock, connect, plain_errors
+from allocator.running.journal.database import Lock, connect, plain_errors
 
 RESULTS = Path("results")
 JOURNAL = "journal.sqlite"

@@ -2,15 +2,14 @@
 
 import hashlib
 import json
-import tomllib
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
 from allocator.errors import InputError
-from allocator.reading.scenario import Scenario
-from allocator.reading.settings import CommonSettings
-from allocator.reading.text import read_text
+from allocator.models.scenario import Scenario
+from allocator.reading.scenario_keys import CommonKeys
+from allocator.reading.toml_file import read_toml
 from allocator.report.files import write_whole
 
 NAME = "run.json"
@@ -63,8 +62,8 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 def input_hashes(scenario: Scenario, plan: Path | None) -> dict[str, str]:
     """Hashes that ignore comments and common keys: those may change before a resume."""
-    keys = tomllib.loads(read_text(scenario.path, []))
-    model_keys = {key: keys[key] for key in keys if key not in CommonSettings.model_fields}
+    keys = read_toml(scenario.path, [])
+    model_keys = {key: keys[key] for key in keys if key not in CommonKeys.model_fields}
     hashes = scenario.inputs | {scenario.path.name: _digest([scenario.kind, model_keys])}
     return hashes if plan is None else hashes | {str(plan.resolve()): file_hash(plan)}
 

@@ -1,1 +1,1 @@
-"""Ready-made simulations. They use only the public API, as a user's model would."""
+"""A folder for each model, and what they share. Nothing outside a model's folder names it."""

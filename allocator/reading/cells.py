@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from allocator.errors import InputError
-from allocator.reading import limits
+from allocator.reading import size_limits
 
 DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
@@ -70,10 +70,10 @@ def all_rows(sheet: Sheet) -> list[Row]:
     for row in sheet.rows():
         rows.append(row)
         cells += len(row.cells)
-        if len(rows) > limits.ROWS or cells > limits.CELLS:
+        if len(rows) > size_limits.ROWS or cells > size_limits.CELLS:
             raise InputError(
-                f"{sheet.name} is too large; the limits are {limits.ROWS:,} rows and "
-                f"{limits.CELLS:,} cells."
+                f"{sheet.name} is too large; the limits are {size_limits.ROWS:,} rows and "
+                f"{size_limits.CELLS:,} cells."
             )
     return rows
 
@@ -84,7 +84,9 @@ def _split(text: str, name: str, delimiter: str, first_row: int) -> Iterator[Row
     def lines() -> Iterator[str]:
         nonlocal ended
         for line in io.StringIO(text):
-            limits.check_limit(line.count(delimiter), limits.CELLS, "cells in a row", name)
+            size_limits.check_limit(
+                line.count(delimiter), size_limits.CELLS, "cells in a row", name
+            )
             yield line
         ended = True
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from allocator import errors
 from allocator.errors import InputError
-from allocator.reading import limits
+from allocator.reading import size_limits
 from allocator.reading.cells import Row, Sheet, text_sheets
 from allocator.reading.columns import Column, Match, fold, match_headings
-from allocator.reading.text import decode, read_bytes
+from allocator.reading.decoding import decode, read_bytes
 from allocator.reading.workbook import workbook_sheets
 
 _ROWS_SEARCHED = 100
@@ -121,7 +121,7 @@ def quoted(cell: str) -> str:
 def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
     best = None
     for row in first_rows(sheet):
-        limits.check_limit(len(row.cells), limits.COLUMNS, "columns", sheet.name)
+        size_limits.check_limit(len(row.cells), size_limits.COLUMNS, "columns", sheet.name)
         header = Header(sheet, row, match_headings(row.cells, columns))
         if best is None or header.score > best.score:
             best = header

@@ -1,13 +1,4 @@
-"""What a model's reader is given: the scenario's keys, and a way to its input files.
-
-class Keys(Settings):
-    table: str
-    hours: float = Field(4, gt=0)
-
-def load(source: Source) -> Study:
-    keys = source.settings(Keys)
-    table = source.table(keys.table, [Column("name", "name"), Column("poa")])
-"""
+"""What a model's reader is given: the scenario's keys, and a way to its input files."""
 
 import hashlib
 import math
@@ -18,14 +9,14 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from allocator.errors import InputError
-from allocator.reading import limits
+from allocator.reading import size_limits
+from allocator.reading.decoding import read_json, read_text, require_file
 from allocator.reading.grid import read_grid
-from allocator.reading.settings import Settings, explain
+from allocator.reading.scenario_keys import ScenarioKeys, explain
 from allocator.reading.table import Column, Table, read_table
-from allocator.reading.text import read_json, read_text, require_file
 from allocator.space import Array
 
-__all__ = ["Column", "Settings", "Source", "Table"]
+__all__ = ["Column", "ScenarioKeys", "Source", "Table"]
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -35,23 +26,22 @@ class Source:
 
     Attributes:
         path: The scenario file. File names are relative to its folder.
-        keys: The model's own keys, unchecked; the common ones have been taken out.
         inputs: The SHA-256 of each file read, by its name in the scenario.
         notes: Sentences for the user on what was assumed or left out. Append freely.
     """
 
     def __init__(self, path: Path, keys: Mapping[str, Any]) -> None:
         self.path = path
-        self.keys = keys
+        self._keys = keys
         self.inputs: dict[str, str] = {}
         self.notes: list[str] = []
 
-    def settings(self, schema: type[Schema]) -> Schema:
-        """The keys, checked against a subclass of `Settings`."""
+    def keys(self, schema: type[Schema]) -> Schema:
+        """The model's own keys, checked against a subclass of `ScenarioKeys`."""
         try:
-            return schema.model_validate(self.keys)
+            return schema.model_validate(self._keys)
         except ValidationError as error:
-            raise self.error(explain(error, schema, self.keys)) from None
+            raise self.error(explain(error, schema, self._keys)) from None
 
     def error(self, message: str) -> InputError:
         """An error to raise about the scenario file itself."""
@@ -64,7 +54,7 @@ class Source:
             path = self.path.parent / name.replace("\\", "/")
         try:
             require_file(path)
-            limits.check_limit(path.stat().st_size, limits.FILE_BYTES, "bytes", name)
+            size_limits.check_limit(path.stat().st_size, size_limits.FILE_BYTES, "bytes", name)
             with path.open("rb") as stream:
                 self.inputs[name] = hashlib.file_digest(stream, "sha256").hexdigest()
         except OSError as error:
@@ -82,7 +72,7 @@ class Source:
     def text(self, name: str) -> str:
         """A file's text, unzipped and decoded, with "\\n" line ends.
 
-        `parse_json` and `parse_xml` in `text`, and `parse_table` in `table`, take it further.
+        `parse_json` and `parse_xml` in `decoding`, and `parse_table` in `table`, take it further.
         """
         return read_text(self.file(name), self.notes)
 

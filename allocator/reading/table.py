@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from allocator.errors import InputError
-from allocator.reading import limits
+from allocator.reading import size_limits
 from allocator.reading.body import body_rows
 from allocator.reading.cells import Row, text_sheets
 from allocator.reading.columns import Column, Match
@@ -110,7 +110,7 @@ class Table:
     def _check_texts(self, match: Match) -> None:
         is_name = match.column.kind == "name"
         if is_name:
-            limits.check_limit(len(self), limits.CLASSES, "named rows", self.name)
+            size_limits.check_limit(len(self), size_limits.CLASSES, "named rows", self.name)
         first: dict[str, int] = {}
         for row, cell in enumerate(self.texts(match.key)):
             if not cell and match.column.is_needed:

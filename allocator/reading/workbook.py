@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from allocator.errors import InputError
-from allocator.reading import limits
+from allocator.reading import size_limits
 from allocator.reading.cells import Row, Sheet, StoredNumber, make_row
 
 _LAST_ROW = 1_048_576
@@ -22,7 +22,7 @@ def workbook_sheets(data: bytes, name: str) -> list[Sheet]:
     with _reading(name):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        limits.check_limit(size, limits.FILE_BYTES, "bytes after unzipping", name)
+        size_limits.check_limit(size, size_limits.FILE_BYTES, "bytes after unzipping", name)
         from openpyxl import load_workbook  # slow to import, and most tables are text
 
         values, formulas = (

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import metadata
 
 
 @dataclass(frozen=True)
@@ -20,10 +19,3 @@ class Origin:
     inputs: Mapping[str, str] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)
     command: str | None = None
-
-
-def version() -> str:
-    try:
-        return metadata.version("grid-allocator")
-    except metadata.PackageNotFoundError:
-        return "unknown"

@@ -2,28 +2,26 @@
 
 import platform
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from allocator.models.study import Findings
-from allocator.report import tables, verdict
-from allocator.report.origin import Origin, version
-from allocator.report.pictures import generic
-from allocator.report.pictures.canvas import Picture, to_svg
+from allocator.report import pictures, tables, verdict
+from allocator.report.canvas import to_svg
+from allocator.report.findings import Draw, Findings
+from allocator.report.origin import Origin
 from allocator.report.text import printable
 from allocator.result import Result
+from allocator.version import version
 
 MOST_ROWS = 5000  # a browser is still quick with these; the CSV files hold the rest
 MOST_MOVES = 100
 NOTEBOOK_ROWS = 30
-MODELS_WITH_PICTURES = ("queues", "search", "radio")
 
 
-def report_page(findings: Findings, origin: Origin) -> str:
+def report_page(findings: Findings, origin: Origin, draw: Draw | None = None) -> str:
     result, terms = findings.result, findings.terms
     leading = next(iter(verdict.ranked(result)), None)
     return _render(
@@ -36,9 +34,9 @@ def report_page(findings: Findings, origin: Origin) -> str:
         moves=tables.moves_table(result, MOST_MOVES),
         worth=tables.worth_table(result, terms),
         ties=tables.ties_table(result, terms, 10),
-        pictures=_model_pictures(findings, origin.model),
-        gains=generic.gains_picture(result, terms),
-        progress=generic.progress_picture(result, terms),
+        pictures=(draw or pictures.plan_pictures)(findings),
+        gains=pictures.gains_picture(result, terms),
+        progress=pictures.progress_picture(result, terms),
         effort=verdict.effort(result),
         settings=_settings(result),
     )
@@ -60,12 +58,6 @@ def _essentials(findings: Findings, most: int) -> dict[str, Any]:
         "plan_notes": [tables.plan_key(plan, result), *tables.unassigned_note(result)],
         "comparison": tables.comparison_table(result, terms),
     }
-
-
-def _model_pictures(findings: Findings, model: str | None) -> list[Picture]:
-    if model not in MODELS_WITH_PICTURES or findings.scene is None:
-        return generic.pictures(findings)
-    return list(import_module(f"allocator.report.pictures.{model}").pictures(findings))
 
 
 def _tone(result: Result) -> str:

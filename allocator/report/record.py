@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocator.models.study import Findings
+from allocator.report.findings import Findings
 from allocator.report.moves import moves
-from allocator.report.origin import Origin, version
+from allocator.report.origin import Origin
 from allocator.report.verdict import judge, summary
 from allocator.result import Baseline
+from allocator.version import version
 
 FORMAT = 1
 _AS_THEY_ARE = (

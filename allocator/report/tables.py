@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from allocator.estimate import Estimate, format_number
-from allocator.models.study import Findings, Terms
+from allocator.report.findings import Findings, Terms
 from allocator.report.moves import moves
 from allocator.report.text import difference, level, printable, quantity
 from allocator.report.verdict import VERDICT_WORDS, judge, ranked

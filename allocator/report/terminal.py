@@ -9,8 +9,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from allocator.models.study import Findings
 from allocator.report import tables, verdict
+from allocator.report.findings import Findings
 from allocator.report.text import counted, printable
 
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)

@@ -4,7 +4,7 @@ import math
 import re
 
 from allocator.estimate import Estimate, format_number
-from allocator.models.study import Terms
+from allocator.report.findings import Terms
 
 # Control codes could drive a terminal or break XML; overrides would reverse the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")

@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from allocator.estimate import Estimate
-from allocator.models.study import Findings, Terms
+from allocator.report.findings import Findings, Terms
 from allocator.report.text import (
     counted,
     difference,
@@ -70,7 +70,10 @@ def summary(result: Result, terms: Terms) -> list[str]:
     """The plan's cost, then a sentence for each baseline."""
     opening = [_CUT_SHORT[result.stopped]] if result.stopped in _CUT_SHORT else []
     if math.isnan(result.cost.mean):
-        return [*opening, "The plan was not priced on fresh runs, so what it gains is not known."]
+        return [
+            *opening,
+            "The plan was not evaluated on fresh runs, so what it gains is not known.",
+        ]
     cost = level(result.cost, terms, "95% interval ")
     measure = sentence_case(printable(terms.measure)) + "," * ("," in terms.measure)
     return [
@@ -107,7 +110,7 @@ def evidence(result: Result) -> list[str]:
 def effort(result: Result) -> str:
     """What was spent, and why it ended. To a search planner "the search" means something else."""
     if result.stopped == "evaluated":
-        return "The plan was priced as it was given."
+        return "The plan was evaluated as it was given."
     if result.stopped == "solved" and not result.spent:
         return "The plan was worked out without spending any of the budget."
     used = f"{result.spent:,.1f}".removesuffix(".0")
@@ -147,7 +150,7 @@ def _relative(size: float, base: float, terms: Terms) -> str:
 
 
 def _other_totals(result: Result, name: str) -> str:
-    if name in ("even", "proportional"):  # of the same totals, even where radio slots are shared
+    if name in ("even", "proportional"):  # of the same totals, even where classes share units
         return ""
     ours, theirs = result.allocation.sum(), result.baselines[name].allocation.sum()
     unlike = [

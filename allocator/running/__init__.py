@@ -1,1 +1,1 @@
-"""The one loop: ask, evaluate, journal, tell; then confirm."""
+"""The one loop: ask, run, journal, tell; then confirm."""

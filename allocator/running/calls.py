@@ -1,22 +1,21 @@
 """The calls that users make."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Unpack
 
 import pandas as pd
 
 from allocator.errors import AllocatorWarning
-from allocator.methods.catalogue import choose_method
 from allocator.methods.interface import Method
 from allocator.problem import Problem
 from allocator.result import Result
 from allocator.running.loop import carry_out
-from allocator.running.margins import Margins
 from allocator.running.options import JournalPath, OnFailure, Options, Running
-from allocator.running.planning import Planning
 from allocator.running.progress import Progress
+from allocator.running.tasks.planning import Planning
+from allocator.running.tasks.worth import Worth
 
 
 def allocate(
@@ -38,7 +37,7 @@ def allocate(
     on_failure: OnFailure = "stop",
     retries: int = 2,
 ) -> Result:
-    """Find the best split of the totals, then price it with fresh runs.
+    """Find the best split of the totals, then evaluate it on fresh runs.
 
     The same seed gives the same result whatever `workers`, `executor`, `journal` and `progress`.
 
@@ -47,7 +46,7 @@ def allocate(
             class runs as there are classes.
         confirm: Fresh runs of the plan and of each baseline, on top of the budget.
         method: "auto", "spsa", or a configured method.
-        baselines: Other plans to price beside the answer. They may have other totals.
+        baselines: Other plans to evaluate beside the answer. They may have other totals.
         workers: Local processes, or -1 for one on every core.
         executor: A `concurrent.futures` executor to make the runs on instead.
         journal: A file that keeps each finished run. Call again with it to resume, or with a
@@ -67,23 +66,9 @@ def allocate(
         JournalError: The journal is of another problem, is in use, or cannot be written.
         Interrupted: On Ctrl-C. Its `result` is the best plan so far.
     """
-    options = Options(
-        seed,
-        workers,
-        executor,
-        journal,
-        journal_tag,
-        journal_part,
-        progress,
-        time_limit,
-        run_timeout,
-        on_failure,
-        retries,
-    )
-    task = Planning(problem, baselines, confirm, method=choose_method(method), budget=budget)
-    result = carry_out(task, options)
-    warn_of(result.warnings)
-    return result
+    arguments = dict(locals())
+    del arguments["problem"]
+    return warned(carry_out(Planning(problem, Options(**arguments))))
 
 
 def evaluate(
@@ -95,14 +80,13 @@ def evaluate(
     baselines: Mapping[str, pd.DataFrame] | None = None,
     **running: Unpack[Running],
 ) -> Result:
-    """Price a plan beside the start and the baselines, with `confirm` paired runs of each.
+    """Evaluate a plan beside the start and the baselines, with `confirm` paired runs of each.
 
     `running` takes the other options of `allocate`, but for `budget` and `method`.
     """
-    options = Options.of("evaluate", seed, running)
-    result = carry_out(Planning(problem, baselines, confirm, plan=plan), options)
-    warn_of(result.warnings)
-    return result
+    own = {"seed": seed, "confirm": confirm, "baselines": baselines}
+    options = Options.of("evaluate", running, Running.__annotations__, **own)
+    return warned(carry_out(Planning(problem, options, plan)))
 
 
 def worth(
@@ -120,13 +104,12 @@ def worth(
     the saving. The rest of the plan stays as it is. A divisible resource changes by 1% of its
     total. `running` takes the options of `evaluate`.
     """
-    options = Options.of("worth", seed, running)
-    result = carry_out(Margins(problem, plan, confirm), options)
-    warn_of(result.warnings)
-    return result.worth
+    options = Options.of("worth", running, Running.__annotations__, seed=seed, confirm=confirm)
+    return warned(carry_out(Worth(problem, options, plan))).worth
 
 
-def warn_of(messages: Iterable[str]) -> None:
-    """Warn at the line that made the public call."""
-    for message in messages:
+def warned(result: Result) -> Result:
+    """Issue the result's warnings, at the line that made the public call."""
+    for message in result.warnings:
         warnings.warn(message, AllocatorWarning, stacklevel=3)
+    return result

@@ -19,7 +19,7 @@ class Interrupted(KeyboardInterrupt):
         return f"The best plan so far, also in this exception's .result, is\n{plan}"
 
 
-class Gate:
+class InterruptGate:
     """Lets Ctrl-C through only while `open`, or when it is pressed a second time."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Gate:
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
 
-    def __enter__(self) -> "Gate":
+    def __enter__(self) -> "InterruptGate":
         if self._installed:
             signal.signal(signal.SIGINT, self._press)
         return self

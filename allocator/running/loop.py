@@ -6,103 +6,105 @@ from time import monotonic
 
 from allocator.errors import JournalError, SimulationError
 from allocator.result import Result
-from allocator.running.agenda import Agenda
-from allocator.running.blas import one_thread
-from allocator.running.interruption import Gate, Interrupted
-from allocator.running.journal import Journal
-from allocator.running.model import Model
+from allocator.running.coordinator import Answer, Coordinator, Task
+from allocator.running.interruption import Interrupted, InterruptGate
+from allocator.running.journal.store import Journal
 from allocator.running.options import Options
-from allocator.running.planning import Planning
-from allocator.running.repeatability import differ
-from allocator.running.runners import Crew, Parallel, Serial
 from allocator.running.runs import Job
+from allocator.running.simulator import Simulator
+from allocator.running.tasks.repeatability import differ
+from allocator.running.workers.blas import one_thread
+from allocator.running.workers.runners import Parallel, Pool, Serial
 
 SPOT_CHECKS = 3
 
 
-def carry_out(task: Planning, options: Options) -> Result:
-    deadline = monotonic() + (options.time_limit or math.inf)
-    with (
-        one_thread(),
-        Gate() as gate,
-        closing(Agenda(task.problem, task.method, options)) as agenda,
-    ):
-        runner = _runner(agenda.model, options)
+def carry_out(task: Task[Answer]) -> Answer:
+    """Make a task's runs. Where its answer is a plan, whatever cuts it short carries the best."""
+    deadline = monotonic() + (task.options.time_limit or math.inf)
+    with one_thread(), InterruptGate() as gate, closing(Coordinator(task)) as coordinator:
+        runner = _runner(task.simulator, task.options)
         try:
-            if agenda.journal and not agenda.journal.model_is_known():
-                _spot_check(agenda.journal, agenda.model, runner, gate)
-            agenda.begin(task.stages, task.budget)
+            if coordinator.journal and not coordinator.journal.model_is_known():
+                _spot_check(coordinator.journal, task.simulator, runner, gate)
+            coordinator.begin()
             try:
-                stopped = _work(agenda, runner, gate, deadline)
-            except KeyboardInterrupt:
+                stopped = _work(coordinator, runner, gate, deadline)
+            except (KeyboardInterrupt, SimulationError, JournalError) as error:
                 gate.open = False
-                raise Interrupted(task.result(agenda, "interrupted")) from None
-            except (SimulationError, JournalError) as error:
-                error.result = task.result(agenda, "interrupted")
+                so_far = task.result(coordinator, "interrupted")
+                if isinstance(so_far, Result):
+                    if isinstance(error, KeyboardInterrupt):
+                        raise Interrupted(so_far) from None
+                    error.result = so_far
                 raise
         finally:
             gate.open = False
             runner.clear()
-        return task.result(agenda, stopped)
+        return task.result(coordinator, stopped)
 
 
-def _work(agenda: Agenda, runner: Serial | Parallel, gate: Gate, deadline: float) -> str | None:
+def _work(
+    coordinator: Coordinator, runner: Serial | Parallel, gate: InterruptGate, deadline: float
+) -> str | None:
     stopped = None
     while True:
         if runner.is_short_of_work():
-            runner.add(agenda.ask())
-        if agenda.stage is None:
+            runner.add(coordinator.ask())
+        if coordinator.stage is None:
             return stopped
-        left = deadline - monotonic() if agenda.stage.name == "search" else math.inf
+        left = deadline - monotonic() if coordinator.stage.name == "search" else math.inf
         if left <= 0:
             stopped = "time limit"
             runner.clear()
-            agenda.next_stage()
+            coordinator.next_stage()
             continue
         gate.open = True
         gate.check()
         finished = runner.collect(left)
         gate.open = False
         gate.check()  # a model that swallowed Ctrl-C has not given a true result
-        agenda.tell(finished)
+        coordinator.tell(finished)
 
 
-def _runner(model: Model, options: Options) -> Serial | Parallel:
+def _runner(simulator: Simulator, options: Options) -> Serial | Parallel:
     if options.executor is None and options.workers == 1 and options.run_timeout is None:
-        return Serial(model)
+        return Serial(simulator)
 
-    def hire() -> Crew:
+    def start_pool() -> Pool:
         # Imported here to keep process libraries out of `import allocator`.
-        from allocator.running.local import LocalCrew
-        from allocator.running.remote import ExecutorCrew
+        from allocator.running.workers.executor_pool import ExecutorPool
+        from allocator.running.workers.local_pool import LocalPool
 
         if options.executor is None:
-            return LocalCrew(model, options)
-        return ExecutorCrew(model, options.executor, options.run_timeout)
+            return LocalPool(simulator, options)
+        return ExecutorPool(simulator, options.executor, options.run_timeout)
 
-    return Parallel(hire, options.retries)
+    return Parallel(start_pool, options.retries)
 
 
-def _spot_check(journal: Journal, model: Model, runner: Serial | Parallel, gate: Gate) -> None:
+def _spot_check(
+    journal: Journal, simulator: Simulator, runner: Serial | Parallel, gate: InterruptGate
+) -> None:
     """The model was edited: keep the journal only if a few of its runs still come out the same."""
     by_class: dict[object, Job] = {}
-    for job, report in journal.stored.items():
+    for job, reply in journal.stored.items():
         key = job.amounts if job.row is None else job.row
-        if report.values and (key not in by_class or any(report.values)):
+        if reply.values and (key not in by_class or any(reply.values)):
             by_class[key] = job
     jobs = list(by_class.values())
     waiting = set(jobs[:: -(-len(jobs) // SPOT_CHECKS)])
     runner.add(sorted(waiting))
     gate.open = True
     while waiting:
-        for job, report in runner.collect(math.inf):
+        for job, reply in runner.collect(math.inf):
             waiting.remove(job)
-            if report.failure:
-                raise SimulationError(model.explain(job, report.failure)) from report.cause
-            if differ(journal.stored[job], report):
+            if reply.failure:
+                raise SimulationError(simulator.explain(job, reply.failure)) from reply.cause
+            if differ(journal.stored[job], reply):
                 journal.refuse(
-                    f"belongs to a different model: the run of {model.describe(job)} gave "
+                    f"belongs to a different model: the run of {simulator.describe(job)} gave "
                     f"{sum(journal.stored[job].values):.10g} then, and gives "
-                    f"{sum(report.values):.10g} now"
+                    f"{sum(reply.values):.10g} now"
                 )
     gate.open = False

@@ -1,14 +1,19 @@
-"""The options that every kind of call shares, checked in one place."""
+"""The options of every call and every model, checked in one place."""
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, Self, TypedDict, get_args
 
+import pandas as pd
+
+from allocator.checks import count, one_of, positive, refuse
 from allocator.errors import InputError, did_you_mean
+from allocator.methods.auto import Auto
+from allocator.methods.catalogue import choose_method
+from allocator.methods.interface import Method
 from allocator.running.progress import Progress
 
 OnFailure = Literal["stop", "skip"]
@@ -30,11 +35,15 @@ class Running(TypedDict, total=False):
     retries: int
 
 
-@dataclass
+@dataclass(frozen=True)
 class Options:
-    """How runs are made and kept. `allocate` says what each means."""
+    """What to spend, and how runs are made and kept. `allocate` says what each means."""
 
+    budget: int = 200
     seed: int = 0
+    confirm: int = 30
+    method: Method = Auto()
+    baselines: Mapping[str, pd.DataFrame] | None = None
     workers: int = 1
     executor: Executor | None = None
     journal: JournalPath | None = None
@@ -47,53 +56,42 @@ class Options:
     retries: int = 2
 
     @classmethod
-    def of(cls, call: str, seed: int, running: Running) -> "Options":
-        for name in running:
-            if name not in Running.__annotations__:
-                hint = did_you_mean(name, Running.__annotations__)
-                raise TypeError(f"{call}() takes no argument {name!r}.{hint}")
-        return cls(seed, **running)
+    def of(
+        cls, call: str, given: Mapping[str, Any], allowed: Collection[str] = (), **more: Any
+    ) -> Self:
+        """From a call's keyword arguments, which may be any option unless some are `allowed`."""
+        allowed = allowed or cls.__annotations__
+        for name in given:
+            if name not in allowed:
+                raise TypeError(
+                    f"{call}() takes no argument {name!r}.{did_you_mean(name, allowed)}"
+                )
+        return cls(**{**more, **given})
 
     def __post_init__(self) -> None:
-        self.seed = count(self.seed, "seed")
-        self.retries = count(self.retries, "retries")
+        settled = vars(self)
+        settled["method"] = choose_method(self.method)
+        for name in ("budget", "seed", "confirm", "retries"):
+            settled[name] = count(settled[name], name)
         if self.workers != -1:
-            self.workers = count(self.workers, "workers", 1, ", or -1 for every core")
-        self.time_limit = _seconds(self.time_limit, "time_limit")
-        self.run_timeout = _seconds(self.run_timeout, "run_timeout")
-        if self.on_failure not in ("stop", "skip"):
-            hint = did_you_mean(self.on_failure, ("stop", "skip"))
-            raise InputError(
-                f"on_failure is {self.on_failure!r}; it must be 'stop' or 'skip'.{hint}"
-            )
-        self._require("executor", _is_executor(self.executor), "a concurrent.futures executor")
-        self._require("journal", _is_path(self.journal), "the path of a file")
-        self._require("journal_tag", isinstance(self.journal_tag, str | None), "text")
-        self._require("journal_part", isinstance(self.journal_part, str), "text")
+            settled["workers"] = count(self.workers, "workers", 1, otherwise="-1 for every core")
+        for name in ("time_limit", "run_timeout"):
+            endless = settled[name] in (None, math.inf)
+            settled[name] = None if endless else positive(settled[name], name)
+        one_of(self.on_failure, "on_failure", get_args(OnFailure))
+        if not isinstance(self.baselines, Mapping | None):
+            kind = type(self.baselines).__name__
+            raise InputError(f"baselines is a {kind}; it must be like {{'today': plan}}.")
         shows = isinstance(self.progress, bool | None) or callable(self.progress)
-        self._require("progress", shows, "True, False or a function")
-
-    def _require(self, argument: str, holds: bool, wanted: str) -> None:
-        if not holds:
-            raise InputError(f"{argument} is {getattr(self, argument)!r}; it must be {wanted}.")
-
-
-def count(value: Any, argument: str, least: int = 0, otherwise: str = "") -> int:
-    """A whole number of `least` or more."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and least <= value < math.inf and value == int(value)):
-        raise InputError(
-            f"{argument} is {value!r}; it must be a whole number of {least} or more{otherwise}."
-        )
-    return int(value)
-
-
-def _seconds(value: Any, argument: str) -> float | None:
-    if value is None or value == math.inf:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
-        raise InputError(f"{argument} is {value!r}; it must be a number of seconds above zero.")
-    return float(value)
+        for name, holds, wanted in (
+            ("executor", _is_executor(self.executor), "a concurrent.futures executor"),
+            ("journal", _is_path(self.journal), "the path of a file"),
+            ("journal_tag", isinstance(self.journal_tag, str | None), "text"),
+            ("journal_part", isinstance(self.journal_part, str), "text"),
+            ("progress", shows, "True, False or a function"),
+        ):
+            if not holds:
+                refuse(settled[name], name, wanted)
 
 
 def _is_executor(value: Any) -> bool:

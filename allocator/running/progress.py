@@ -2,11 +2,15 @@
 
 import math
 import sys
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from datetime import timedelta
 from time import monotonic
 
 BAR_WIDTH = 24
+REDRAW_SECONDS, LOG_SECONDS = 0.1, 30.0
+PACES_KEPT = 300  # the time left is reckoned over so many of the last drawings
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,7 @@ class Progress:
     total: int
 
 
-class Meter:
+class ProgressReporter:
     """Passes on the first and last state of each stage, and each thousandth between them."""
 
     def __init__(self, progress: bool | Callable[[Progress], None]) -> None:
@@ -40,30 +44,39 @@ class Meter:
 
 
 class Bar:
-    """A plain bar on standard error: redrawn on a terminal or in a notebook, sparse in a log."""
+    """A bar on standard error: redrawn on a terminal or in a notebook, and sparse in a log."""
 
     def __init__(self) -> None:
-        self._live = sys.stderr.isatty() or "ipykernel" in sys.modules
-        self._stage = ""
+        self._terminal = sys.stderr.isatty()
+        self._live = self._terminal or "ipykernel" in sys.modules
+        self._pause = REDRAW_SECONDS if self._live else LOG_SECONDS
+        self._stage = self._shown = ""
         self._drawn = -math.inf
-        self._open = False
+        self._paces: deque[tuple[float, int]] = deque(maxlen=PACES_KEPT)
 
     def __call__(self, progress: Progress) -> None:
-        if progress.stage != self._stage:
+        stage, done, total, now = *astuple(progress), monotonic()
+        if stage != self._stage:
             self.end_line()
-        elif progress.done < progress.total and monotonic() < self._drawn + self._pause:
+            self._paces.clear()  # the last stage's pace says nothing of this one
+        elif done < total and now < self._drawn + self._pause:
             return
-        self._stage, self._drawn, self._open = progress.stage, monotonic(), self._live
-        filled = "#" * (BAR_WIDTH * progress.done // progress.total)
-        line = f"{progress.stage:<7} [{filled:<{BAR_WIDTH}}] {progress.done:,}/{progress.total:,}"
-        sys.stderr.write(f"\r{line} runs    " if self._live else f"{line} runs\n")
+        self._stage, self._drawn = stage, now
+        filled = "#" * (BAR_WIDTH * done // total)
+        line = f"{stage:<7} [{filled:<{BAR_WIDTH}}] {done:,}/{total:,} runs"
+        # The first runs wait for workers to start, or come from the journal: no guide to the pace.
+        self._paces += [(now, done)] * bool(done)
+        then, earlier = self._paces[0] if self._paces else (now, done)
+        if earlier < done < total:
+            left = round((now - then) * (total - done) / (done - earlier))
+            line += f", {timedelta(seconds=left)} left"
+        sys.stderr.write(f"\r{line:<{len(self._shown)}}" if self._live else f"{line}\n")
         sys.stderr.flush()
+        self._shown = line * self._live
 
     def end_line(self) -> None:
-        if self._open:
-            sys.stderr.write("\n")
-        self._open = False
-
-    @property
-    def _pause(self) -> float:
-        return 0.1 if self._live else 30.0
+        """A terminal's bar is wiped, to leave the screen to the answer."""
+        if self._shown:
+            sys.stderr.write(f"\r{' ' * len(self._shown)}\r" if self._terminal else "\n")
+            sys.stderr.flush()
+        self._shown = ""

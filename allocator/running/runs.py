@@ -13,7 +13,7 @@ class Job(NamedTuple):
     seed: int
 
 
-class Report(NamedTuple):
+class Reply(NamedTuple):
     """What a run returned, in the user's own sign; or, with no values, why it failed."""
 
     values: tuple[float, ...] = ()
@@ -33,5 +33,5 @@ def run_seed(seed: int, purpose: str, row: int | None, stream: int) -> int:
     return 2 * int.from_bytes(digest, "big") + (purpose != "search")
 
 
-def timed_out(limit: float) -> Report:
-    return Report(seconds=limit, failure=f"took longer than the run_timeout of {limit:g} s")
+def timed_out(limit: float) -> Reply:
+    return Reply(seconds=limit, failure=f"took longer than the run_timeout of {limit:g} s")

@@ -8,16 +8,15 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from allocator.errors import InputError
-from allocator.methods.catalogue import choose_method
 from allocator.methods.interface import Method
 from allocator.problem import Problem, Share
 from allocator.result import Result
-from allocator.running.agenda import Agenda
-from allocator.running.blas import one_thread
-from allocator.running.calls import warn_of
+from allocator.running.calls import warned
+from allocator.running.coordinator import Coordinator
 from allocator.running.options import JournalPath, OnFailure, Options
-from allocator.running.planning import Planning
 from allocator.running.runs import Job
+from allocator.running.tasks.planning import Planning
+from allocator.running.workers.blas import one_thread
 
 
 def external(*arguments: Any) -> NoReturn:
@@ -68,16 +67,17 @@ class Session:
         journal_tag: str | None = None,
         on_failure: OnFailure = "stop",
     ) -> None:
-        options = Options(seed, journal=journal, journal_tag=journal_tag, on_failure=on_failure)
-        chosen = choose_method(method)
-        self._task = Planning(problem, baselines, confirm, method=chosen, budget=budget)
-        self._agenda = Agenda(problem, chosen, options)
+        arguments = {
+            key: value for key, value in locals().items() if key not in ("self", "problem")
+        }
+        self._task = Planning(problem, Options(**arguments))
+        self._coordinator = Coordinator(self._task)
         self._open: dict[str, Job] = {}
         self._unasked: dict[str, None] = {}
         self._closed = False
         try:
             with one_thread():
-                self._agenda.begin(self._task.stages, self._task.budget)
+                self._coordinator.begin()
             self._advance()
         except BaseException:
             self.close()
@@ -87,7 +87,7 @@ class Session:
     def finished(self) -> bool:
         """Whether the search and the confirmation are both over."""
         self._advance()
-        return self._agenda.stage is None
+        return self._coordinator.stage is None
 
     @property
     def pending(self) -> list[Run]:
@@ -106,7 +106,7 @@ class Session:
         Unless failures are skipped, a failure raises `SimulationError` and the run stays pending.
         """
         key = run.id if isinstance(run, Run) else run
-        if self._closed and self._agenda.stage is not None:
+        if self._closed and self._coordinator.stage is not None:
             raise InputError("The session is closed; open a new one on its journal.")
         if isinstance(key, str) and key not in self._open:
             self._advance()
@@ -116,7 +116,7 @@ class Session:
             )
         job = self._open[key]
         with one_thread():
-            self._agenda.tell([(job, self._agenda.model.report(job, cost, True, 0.0))])
+            self._coordinator.tell([(job, self._task.simulator.reply(job, cost, True, 0.0))])
         del self._open[key]
         self._unasked.pop(key, None)
         if not self._open:
@@ -126,14 +126,13 @@ class Session:
         """The result; before the end, the best plan so far, with `stopped` as "interrupted"."""
         stopped = None if self.finished else "interrupted"
         with one_thread():
-            result = self._task.result(self._agenda, stopped)
-        warn_of(result.warnings)
-        return result
+            result = self._task.result(self._coordinator, stopped)
+        return warned(result)
 
     def close(self) -> None:
         """Free the journal. A session that finishes does so itself."""
         self._closed = True
-        self._agenda.close()
+        self._coordinator.close()
 
     def __enter__(self) -> "Session":
         return self
@@ -145,17 +144,19 @@ class Session:
         if self._closed:
             return
         with one_thread():
-            jobs = self._agenda.ask()
+            jobs = self._coordinator.ask()
         for job in jobs:
             plain = (job.stage, job.row, [float(x) + 0.0 for x in job.amounts], job.seed)
             # The letter keeps a spreadsheet from reading the id as a number.
             key = "r" + blake2b(repr(plain).encode(), digest_size=8).hexdigest()
             self._open[key], self._unasked[key] = job, None
-        if self._agenda.stage is None:
+        if self._coordinator.stage is None:
             self.close()
 
     def _run(self, key: str) -> Run:
-        job, model = self._open[key], self._agenda.model
+        job, simulator = self._open[key], self._task.simulator
         if job.row is None:
-            return Run(key, job.stage, job.seed, None, None, model.allocation(job.amounts))
-        return Run(key, job.stage, job.seed, model.classes[job.row], model.share(job.amounts), None)
+            return Run(key, job.stage, job.seed, None, None, simulator.allocation(job.amounts))
+        return Run(
+            key, job.stage, job.seed, simulator.classes[job.row], simulator.share(job.amounts), None
+        )

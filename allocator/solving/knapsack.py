@@ -1,7 +1,21 @@
-"""Pick one share per class from tables of costs, so that the totals hold and the sum is least.
+"""The multiple-choice knapsack: one option for each class, so that totals hold at least cost.
 
-Prices on the resource types split the problem by class and show the far jumps. Chains of
-exchanges between classes, found by dynamic programming, then restore and keep the balance.
+Class j has options k, with cost c[j, k] and steps s[j, k], a vector over the types, away from a
+balanced plan:
+
+    minimise sum_j c[j, k_j]   subject to   sum_j s[j, k_j] = 0                             (1)
+
+Lagrange multipliers lambda split (1) by class, through the reduced costs r = c + s . lambda. They
+maximise the dual, smoothed at a temperature T:
+
+    D(lambda) = -T sum_j log sum_k exp(-r[j, k] / T)                                        (2)
+
+With w[j] the softmax of -r[j] / T, the gradient of D is sum_j E_w[s], and its Hessian is
+-sum_j Cov_w[s] / T. Newton's method finds lambda, and T falls until few classes are undecided.
+
+Each class then jumps to its least r. That need not balance, so chains of exchanges restore the
+balance and then lower the cost. A chain changes each class at most once, and is the exact best
+whose running imbalance stays within DRIFT. The whole is a heuristic, never worse than staying.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,13 +24,27 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from allocator.solving.dynamic_programme import cheapest_choices
 from allocator.space import Array
 
 Picks = NDArray[np.intp]
 
-# By the number of types exchanged at once: how far the running imbalance of a chain may stray.
-REACH = {1: 96, 2: 12, 3: 4, 4: 2, 5: 1, 6: 1}
-OPTIONS = 18
+# The dual. These set the speed; the chains make up for multipliers that are a little off.
+HOTTEST = 8  # T starts at the median cost, or at the best saving over this, if that is more
+COOLING, COOLINGS = 4, 24  # together they span the precision of a float
+NEWTON_STEPS = 6  # at one temperature, which starts near the last one's answer
+STEP_LENGTHS = (1, 0.3, 0.1, 0.01, 0.001)  # the line search; D is nearly piecewise linear
+CONVERGED = 0.05  # the squared Newton decrement, in units of T
+RIDGE, RELATIVE_RIDGE = 1e-2, 1e-9  # the Hessian is singular where every class is decided
+UNDECIDED_PER_TYPE, UNDECIDED_PER_CLASS = 0.5, 0.1  # even at T = 0, a class a type may be split
+LEAST_EXPONENT = -60  # smaller weights count for nothing, and would underflow slowly
+
+# The chains. DRIFT, by the number of types exchanged at once, keeps the states below 730.
+DRIFT = {1: 96, 2: 12, 3: 4, 4: 2, 5: 1, 6: 1}
+OPTIONS = 18  # of each class in a chain, those of least reduced cost; time grows with it
+COARSEST = 8  # strides grow fourfold until the longest option is within so many times DRIFT
+SWEEPS = 12  # a bound on time; sweeps end sooner when one gains nothing
+SHUFFLE, RESHUFFLE = 0.618034, 0.414214  # irrational steps mix givers and takers anew each sweep
 
 
 class Tables:
@@ -42,48 +70,50 @@ class Tables:
 
 
 def lagrange_multipliers(tables: Tables) -> Array:
-    """The price per step of each type at which the classes together want what there is.
-
-    Newton's method on the dual, smoothed by a temperature that falls until few classes waver.
-    """
+    """The lambda that maximises (2): at it, the classes together want what there is."""
     rows, _, types = tables.steps.shape
-    prices = np.zeros(types)
+    multipliers = np.zeros(types)
     sizes = np.abs(tables.costs[np.isfinite(tables.costs) & (tables.costs != 0)])
     if not len(sizes):
-        return prices
-    temperature = max(float(np.median(sizes)), -float(tables.costs.min()) / 8)
+        return multipliers
+    temperature = max(float(np.median(sizes)), -float(tables.costs.min()) / HOTTEST)
     flat = tables.steps.reshape(-1, types)
 
     def dual(at: Array) -> tuple[float, Array]:
         reduced = tables.costs + (flat @ at).reshape(rows, -1)
         least = reduced.min(1, keepdims=True)
-        weights = np.exp(np.maximum((least - reduced) / temperature, -60))
-        sums = weights.sum(1, keepdims=True)
-        return float((least - temperature * np.log(sums)).sum()), weights / sums
+        odds = np.exp(np.maximum((least - reduced) / temperature, LEAST_EXPONENT))
+        sums = odds.sum(1, keepdims=True)
+        return float((least - temperature * np.log(sums)).sum()), odds / sums
 
-    for _ in range(24):
-        value, chances = dual(prices)
-        for _ in range(6):
-            wanted = (chances[:, None, :] @ tables.steps)[:, 0]
-            spread = (flat.T * chances.ravel()) @ flat - wanted.T @ wanted
-            excess = wanted.sum(0)
-            change = np.linalg.solve(spread + np.diag(1e-2 + 1e-9 * spread.diagonal()), excess)
-            if change @ excess < 0.05:
+    for _ in range(COOLINGS):
+        value, weights = dual(multipliers)
+        for _ in range(NEWTON_STEPS):
+            demand = (weights[:, None, :] @ tables.steps)[:, 0]
+            hessian = (flat.T * weights.ravel()) @ flat - demand.T @ demand
+            excess = demand.sum(0)
+            change = np.linalg.solve(
+                hessian + np.diag(RIDGE + RELATIVE_RIDGE * hessian.diagonal()), excess
+            )
+            if change @ excess < CONVERGED:
                 break
-            for length in (1, 0.3, 0.1, 0.01, 0.001):
-                trial = dual(prices + length * temperature * change)
+            for length in STEP_LENGTHS:
+                trial = dual(multipliers + length * temperature * change)
                 if trial[0] > value:
-                    prices, (value, chances) = prices + length * temperature * change, trial
+                    multipliers, (value, weights) = (
+                        multipliers + length * temperature * change,
+                        trial,
+                    )
                     break
-        if (1 - chances.max(1)).sum() <= 0.5 * types + 0.1 * rows:
+        if (1 - weights.max(1)).sum() <= UNDECIDED_PER_TYPE * types + UNDECIDED_PER_CLASS * rows:
             break
-        temperature /= 4
-    return prices
+        temperature /= COOLING
+    return multipliers
 
 
-def solve(tables: Tables, prices: Array) -> Picks:
+def solve(tables: Tables, multipliers: Array) -> Picks:
     """Balanced picks that are no worse than staying."""
-    reduced = tables.costs + tables.steps @ prices
+    reduced = tables.costs + tables.steps @ multipliers
     stay = np.zeros(len(tables.rows), dtype=np.intp)
     jumped = _improve(tables, reduced, reduced.argmin(1))
     if not tables.imbalance(jumped).any() and tables.total(jumped) <= 0:
@@ -98,7 +128,7 @@ def _improve(tables: Tables, reduced: Array, picks: Picks) -> Picks:
         return float(np.abs(tables.imbalance(of)).sum()), float(reduced[tables.rows, of].sum())
 
     floor = float(reduced.min(1).sum())
-    for sweep in range(12):
+    for sweep in range(SWEEPS):
         before = best = merit(picks)
         if best == (0, floor):
             break
@@ -115,9 +145,9 @@ def _scales(tables: Tables) -> Iterator[tuple[list[int], Array]]:
     """The sets of types to exchange together, and the strides to do it in, coarse to fine."""
     longest = np.abs(tables.steps).max((0, 1))
     movable = np.flatnonzero(longest).tolist()
-    size = len(movable) if len(movable) in REACH else 2
+    size = len(movable) if len(movable) in DRIFT else 2
     for block in map(list, combinations(movable, size) if movable else ()):
-        levels = np.ceil(np.log2(np.maximum(longest[block] / (8 * REACH[size]), 1)) / 2)
+        levels = np.ceil(np.log2(np.maximum(longest[block] / (COARSEST * DRIFT[size]), 1)) / 2)
         for finer in range(int(levels.max()) + 1):
             yield block, 4.0 ** np.maximum(levels - finer, 0)
 
@@ -126,11 +156,11 @@ def _best_chain(
     tables: Tables, reduced: Array, picks: Picks, block: list[int], stride: Array, sweep: int
 ) -> Picks:
     """The cheapest set of changes, at most one a class, that comes nearest to balance."""
-    reach, rows = REACH[len(block)], tables.rows
+    drift, rows = DRIFT[len(block)], tables.rows
     change = tables.steps - tables.steps[rows, picks][:, None]
     moves = change[..., block] / stride
     length = np.abs(moves) @ np.ones(len(block))
-    usable = (np.abs(moves) <= reach) & (moves == np.round(moves))
+    usable = (np.abs(moves) <= drift) & (moves == np.round(moves))
     usable = usable.all(2) & ~np.delete(change, block, axis=2).any(2)
     extra = np.where(usable, reduced - reduced[rows, picks][:, None], np.inf)
     needed = -tables.imbalance(picks)[block] / stride
@@ -142,31 +172,22 @@ def _best_chain(
     # Staying and single steps are always on offer, since they close a chain.
     rank = np.where((length <= 1) & np.isfinite(extra), -np.inf, extra)
     options = np.argsort(rank, axis=1, kind="stable")[:, :OPTIONS]
-    costs = extra[rows[:, None], options]
-    counts = np.isfinite(costs).sum(1)
-
-    # States are imbalances in a box, laid out flat with a margin that no move can cross.
-    places = (3 * reach + 1) ** np.arange(len(block))
-    box = np.indices([2 * reach + 1] * len(block)).reshape(len(block), -1).T - reach
-    origin = 2 * reach * int(places.sum())
-    states = box @ places + origin
-    shifts = (moves[rows[:, None], options] @ places).astype(np.intp)
+    counts = np.isfinite(extra[rows[:, None], options]).sum(1)
     order = np.flatnonzero(counts > 1)
-    order = order[np.argsort((order * (0.618034 + 0.414214 * sweep)) % 1)]
-    values = np.full(2 * origin + 1, np.inf)
-    values[origin] = 0
-    trail = []
-    for j in order:
-        trail.append(values)
-        reached = values[states - shifts[j, : counts[j], None]] + costs[j, : counts[j], None]
-        values = np.full(len(values), np.inf)
-        values[states] = reached.min(0)
+    order = order[np.argsort((order * (SHUFFLE + RESHUFFLE * sweep)) % 1)]
+    offered = [options[j, : counts[j]] for j in order]
 
-    miss = np.where(np.isfinite(values[states]), np.abs(box - needed).sum(1), np.inf)
-    state = states[np.lexsort((values[states], miss))[0]]
+    def nearest_balance(values: Array) -> Array:
+        states = np.argwhere(np.isfinite(values))
+        miss = np.abs(states - drift - needed).sum(1)
+        return states[np.lexsort((values[tuple(states.T)], miss))[0]]
+
+    chosen = cheapest_choices(
+        [(moves[j, k].astype(int), extra[j, k]) for j, k in zip(order, offered, strict=True)],
+        (2 * drift + 1,) * len(block),
+        (drift,) * len(block),
+        nearest_balance,
+    )
     result = picks.copy()
-    for j, earlier in zip(order[::-1], trail[::-1], strict=True):
-        chosen = (earlier[state - shifts[j, : counts[j]]] + costs[j, : counts[j]]).argmin()
-        result[j] = options[j, chosen]
-        state -= shifts[j, chosen]
+    result[order] = [k[choice] for k, choice in zip(offered, chosen, strict=True)]
     return result

@@ -1,21 +1,28 @@
-"""Many balanced choices at once."""
+"""Many small balanced choices at once, by min-plus convolution up a binary tree of the classes.
+
+For each draw, class j takes k_j in -r..r units, at a cost c[j, k_j], and the k_j must sum to zero.
+A node of the tree holds the least cost of its classes for each sum n:
+
+    V[parent](n) = min over k of V[left](k) + V[right](n - k),   |n| <= DRIFT
+
+This is the recursion of `dynamic_programme` in another order. A level of the tree is one array
+operation over all draws and classes, which Thompson sampling needs for speed. The bound on n holds
+for each subtree, not for each running sum, so the two can give different answers.
+"""
 
 import numpy as np
 
 from allocator.space import Array
 
-DRIFT = 8
+DRIFT = 8  # the most that any subtree gives or takes; time grows with its square
+TIE_BREAK = 1e-9  # of the largest cost, for each unit moved: of equal choices, staying wins
 
 
 def balanced_choice(costs: Array) -> Array:
-    """Given costs[draw, row, k] for k = -r..r, the cheapest k for each row that sum to zero.
-
-    Dynamic programming up a binary tree of the rows, then back down it.
-    """
+    """Given costs[draw, row, k] for k = -r..r, the cheapest k for each row that sum to zero."""
     draws, rows, width = costs.shape
     costs = costs - costs[..., width // 2, None]
-    # A slight preference for staying settles ties.
-    slight = 1e-9 * (np.abs(costs[np.isfinite(costs)]).max() or 1)
+    slight = TIE_BREAK * (np.abs(costs[np.isfinite(costs)]).max() or 1)
     costs += slight * np.abs(np.arange(width) - width // 2)
     table = costs.T  # (k, row, draw): long inner loops are what make this quick
     levels = []

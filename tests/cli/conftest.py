@@ -1,10 +1,6 @@
-import json
 from pathlib import Path
-from typing import NamedTuple
 
 import pytest
-
-from allocator.cli import execute
 
 SCENARIO = """
 model = "python"
@@ -30,17 +26,6 @@ def cost(name, share, rng, data):
         exec((HERE / f"at-{number}").read_text())
     return (share["crews"] - data["need"]) ** 2 + rng.normal(10, 0.1)
 """
-
-
-class Finished(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out, parse_constant=pytest.fail)
 
 
 class Sites:
@@ -72,23 +57,3 @@ class Sites:
 def sites(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Sites()
-
-
-@pytest.fixture
-def allocator(capfd, tmp_path, monkeypatch):
-    """The command, run in this process in an empty folder. Runs use one worker unless told."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        words = line.split()
-        if words[0] in ("run", "evaluate") and "--workers" not in words:
-            words += ["--workers", "1"]
-        return Finished(execute(words), *capfd.readouterr())
-
-    return call
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """Drawing takes most of a small run's time, and has tests of its own."""
-    monkeypatch.setattr("allocator.report.files._page", lambda *_: b"page")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from allocator.running.journal_file import Lock
+from allocator.running.journal.database import Lock
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 CTRL_C = "raise KeyboardInterrupt"

@@ -10,8 +10,8 @@ import typer
 
 import allocator as library
 from allocator.cli.commands import app
-from allocator.reading.scenario import MODELS
-from allocator.reading.settings import CommonSettings
+from allocator.models.registry import model_names
+from allocator.reading.scenario_keys import CommonKeys
 
 REFERENCE = (Path(__file__).resolve().parents[2] / "docs" / "reference.md").read_text("utf-8")
 
@@ -46,7 +46,7 @@ def test_every_name_of_the_library_is_there():
 
 
 def test_every_command_flag_and_common_key_is_there():
-    assert missing([*command_words(), *CommonSettings.model_fields, *MODELS]) == []
+    assert missing([*command_words(), *CommonKeys.model_fields, *model_names()]) == []
 
 
 def test_it_names_no_flag_that_does_not_exist():

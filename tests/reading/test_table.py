@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from allocator import InputError
-from allocator.reading import limits
+from allocator.reading import size_limits
 from allocator.reading.table import Column, parse_table, read_table
 
 COLUMNS = [
@@ -197,12 +197,12 @@ def test_a_workbook_cell_with_no_number_never_passes_for_empty(read, cell, messa
 
 @pytest.mark.parametrize("limit", ["ROWS", "CELLS", "CLASSES", "FILE_BYTES"])
 def test_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 20)
+    monkeypatch.setattr(size_limits, limit, 20)
     with pytest.raises(InputError, match="limit"):
         read("name,area_km2\n" + "".join(f"n{row},1\n" for row in range(30)))
 
 
 def test_a_workbook_is_limited_after_unzipping(read, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 30_000)
+    monkeypatch.setattr(size_limits, "FILE_BYTES", 30_000)
     with pytest.raises(InputError, match="after unzipping"):
         read(workbook([["name", "area_km2"], ["a" * 30_000, 1]]))

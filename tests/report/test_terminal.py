@@ -3,7 +3,7 @@ import io
 import pandas as pd
 from rich.console import Console
 
-from allocator.models.study import Findings
+from allocator.report.findings import Findings
 from allocator.report.terminal import show
 
 

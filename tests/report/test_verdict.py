@@ -3,7 +3,7 @@ import math
 import pytest
 
 from allocator import Baseline, Estimate
-from allocator.models.study import Terms
+from allocator.report.findings import Terms
 from allocator.report.text import duration, level
 from allocator.report.verdict import evidence, summary
 

@@ -20,8 +20,8 @@ from allocator import (
     evaluate,
 )
 from allocator.methods.interface import Request
-from allocator.running.model import Model
 from allocator.running.runs import Job, run_seed
+from allocator.running.simulator import ProblemSimulator
 from tests.running.support import Recorded, Sweep, SweepSearch, exact, noisy, plan, summary, wards
 
 METHODS = ["auto", "spsa"]
@@ -122,7 +122,7 @@ def test_a_model_that_ignores_its_seed_is_pointed_out(draws):
 )
 def test_every_way_of_using_the_generator_is_noticed_and_matches_default_rng(use, drew):
     seen = []
-    model = Model(wards(lambda name, share, rng: seen.append(use(rng)) or 0))
+    model = ProblemSimulator(wards(lambda name, share, rng: seen.append(use(rng)) or 0))
     assert model.run(Job("search", 0, (4.0,), 77))[:2] == ((0.0,), drew)
     if isinstance(seen[0], float):
         assert seen[0] == use(np.random.default_rng(77))

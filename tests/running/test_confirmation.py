@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from allocator import AllocatorWarning, Problem, allocate, evaluate, worth
-from allocator.running.pricing import estimate_sum
+from allocator.running.tasks.confirmation import estimate_sum
 from tests.running.support import Recorded, exact, noisy, noisy_system, plan, wards
 
 

@@ -13,10 +13,10 @@ import psutil
 import pytest
 
 from allocator import AllocatorWarning, InputError, SimulationError, allocate, evaluate
-from allocator.running import remote
-from allocator.running.cluster import connect
-from allocator.running.runs import Job, Report
-from allocator.running.shipping import BATCH_SECONDS, run_batch
+from allocator.running.runs import Job, Reply
+from allocator.running.workers import executor_pool
+from allocator.running.workers.cluster import connect
+from allocator.running.workers.transport import BATCH_SECONDS, run_batch
 from tests.running.support import WANTED, Sweep, noisy, plan, summary, wards
 
 SLEEPER = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
@@ -181,7 +181,7 @@ def test_a_slow_run_holds_up_no_other():
 
 def test_a_batch_that_runs_long_gives_back_the_rest():
     jobs = [Job("search", 0, (1.0,), seed) for seed in range(5)]
-    assert len(run_batch(lambda job: time.sleep(3 * BATCH_SECONDS) or Report((1.0,)), jobs)) == 1
+    assert len(run_batch(lambda job: time.sleep(3 * BATCH_SECONDS) or Reply((1.0,)), jobs)) == 1
 
 
 class Elsewhere:
@@ -196,13 +196,13 @@ class Elsewhere:
         self.orders.append(order)
         future = Future()
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(remote, "_own_models", {})
+            patch.setattr(executor_pool, "_own_models", {})
             future.set_result(function(order))
         return future
 
 
 def test_the_model_is_shipped_once_and_cheap_runs_go_in_batches(monkeypatch):
-    monkeypatch.setattr("allocator.running.model.perf_counter", lambda: 0.0)
+    monkeypatch.setattr("allocator.running.simulator.perf_counter", lambda: 0.0)
     executor = Elsewhere()
     evaluate(wards(), plan(1, 4, 7), confirm=200, executor=executor)
     assert sum(order.packed is not None for order in executor.orders) == 1

@@ -49,5 +49,5 @@ class QueueCost:
         return sum(queue.weight * queue.arrivals_per_hour for queue in self.queues.values()) or 1.0
 
 
-def places_in(share: Mapping[str, int]) -> float:
+def places_in(share: Mapping[str, float]) -> float:
     return share.get("waiting_places", math.inf)

@@ -1,8 +1,12 @@
 """How many customers a run's first arrival finds in the queue.
 
 A run that opened empty would flatter the plan, most of all for large or nearly full queues, and
-no affordable warm-up would cure that. So it opens in a state drawn from the balance equations of
-exponential service. That leaves no bias at all there, and little for the warm-up to undo otherwise.
+no affordable warm-up would cure that. So it opens in a state n drawn from the balance equations of
+exponential service. With c servers, and patience in mean service times,
+
+    P(n) / P(n - 1) = load / (min(n, c) + max(n - c, 0) / patience),   n <= c + places
+
+That leaves no bias at all there, and little for the warm-up to undo otherwise.
 """
 
 import math
@@ -32,11 +36,11 @@ def customers_found(queue: Queue, servers: int, places: float, chance: float) ->
 def _distribution(queue: Queue, servers: int, places: float) -> tuple[int, Array]:
     """The fewest customers that are at all likely, and the cumulative chances from there up."""
     load, patience = queue.load, queue.patience
-    reach = 10 * math.sqrt(load) + _NEGLIGIBLE
-    fewest = int(max(min(servers, load) - reach, 0))
+    margin = 10 * math.sqrt(load) + _NEGLIGIBLE
+    fewest = int(max(min(servers, load) - margin, 0))
     most = min(servers + min(places, _longest_line(queue, servers)), servers + MOST_WAITING)
-    if servers > load + reach:
-        most = load + reach
+    if servers > load + margin:
+        most = load + margin
     states = np.arange(fewest + 1, int(most) + 1)
     leaving = np.minimum(states, servers) + np.maximum(states - servers, 0) / (patience or 1)
     odds = np.concatenate([[0], np.cumsum(math.log(load) - np.log(leaving))])

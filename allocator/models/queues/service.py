@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from allocator.models.queues.customers import draw_customers
-from allocator.models.queues.desk import offered_waits
 from allocator.models.queues.queue import Queue
+from allocator.models.queues.simulation import offered_waits
 
 SWAMPED = 20_000  # a line that settles at this length is a steady flow; chance plays no part
 MOST_WARM_UP = 20_000

@@ -2,11 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
-from allocator import InputError
-from allocator.errors import did_you_mean
+from allocator.checks import count, number, one_of
 
 Pattern = Literal["poisson", "periodic", "bursty"]
 
@@ -35,14 +33,10 @@ class Traffic:
     burst_packets: float = 4.0
 
     def __post_init__(self) -> None:
-        check_number("packets_per_second", self.packets_per_second, 0, 1e6)
-        check_number("weight", self.weight, 0, 1e9)
-        check_number("burst_packets", self.burst_packets, 1, 1000)
-        if self.pattern not in get_args(Pattern):
-            raise InputError(
-                f"pattern is {self.pattern!r}; it must be 'poisson', 'periodic' or 'bursty'."
-                + did_you_mean(self.pattern, get_args(Pattern))
-            )
+        number(self.packets_per_second, "packets_per_second", 0, 1e6)
+        number(self.weight, "weight", 0, 1e9)
+        number(self.burst_packets, "burst_packets", 1, 1000)
+        one_of(self.pattern, "pattern", get_args(Pattern))
 
     @property
     def batch(self) -> float:
@@ -84,23 +78,24 @@ class Settings:
     slot_overhead_us: int = 0
 
     def __post_init__(self) -> None:
-        check_number("slots", self.slots, 1, MOST_SLOTS, whole=True)
-        check_number("slot_ms", self.slot_ms, 0.001, 60_000)
-        check_number("channels", self.channels, 1, MOST_CHANNELS, whole=True)
+        settled = vars(self)
+        settled["slots"] = count(self.slots, "slots", 1, MOST_SLOTS)
+        number(self.slot_ms, "slot_ms", 0.001, 60_000)
+        settled["channels"] = count(self.channels, "channels", 1, MOST_CHANNELS)
         for name, least in (("queue_packets", 1), ("retries", 0)):
             if (limit := getattr(self, name)) != math.inf:
-                check_number(name, limit, least, 10**9, whole=True)
-        check_number("route_pdr", self.route_pdr, 0, 1)
-        check_number("interference_pdr", self.interference_pdr, 0, 1)
+                settled[name] = count(limit, name, least, 10**9)
+        number(self.route_pdr, "route_pdr", 0, 1)
+        number(self.interference_pdr, "interference_pdr", 0, 1)
         if self.lost_packet_ms is not None:
-            check_number("lost_packet_ms", self.lost_packet_ms, self.slot_ms, 1e12)
+            number(self.lost_packet_ms, "lost_packet_ms", self.slot_ms, 1e12)
         if self.run_seconds is not None:
-            check_number("run_seconds", self.run_seconds, self.frame_seconds, 1e9)
+            number(self.run_seconds, "run_seconds", self.frame_seconds, 1e9)
         for name in ("frequency_mhz", "channel_spacing_mhz", "bandwidth_mhz", "datarate_kbps"):
-            check_number(name, getattr(self, name), 0.001, 1e9)
-        check_number("power_dbm", self.power_dbm, -200, 200)
-        slot_us = round(self.slot_ms * 1000)
-        check_number("slot_overhead_us", self.slot_overhead_us, 0, slot_us - 1, whole=True)
+            number(getattr(self, name), name, 0.001, 1e9)
+        number(self.power_dbm, "power_dbm", -200, 200)
+        most = round(self.slot_ms * 1000) - 1
+        settled["slot_overhead_us"] = count(self.slot_overhead_us, "slot_overhead_us", 0, most)
 
     @property
     def frame_seconds(self) -> float:
@@ -112,13 +107,3 @@ class Settings:
         if self.lost_packet_ms is not None:
             return self.lost_packet_ms / self.slot_ms
         return self.slots * min(max(self.queue_packets, USUAL_QUEUE), 100)
-
-
-def check_number(name: str, value: Any, least: float, most: float, *, whole: bool = False) -> None:
-    kind: Any = Integral if whole else Real
-    if isinstance(value, bool) or not isinstance(value, kind) or not least <= value <= most:
-        noun = "a whole number" if whole else "a number"
-        shown = value.item() if hasattr(value, "item") else value
-        raise InputError(
-            f"{name} is {shown!r}; it must be {noun} from {least:,.15g} to {most:,.15g}."
-        )

@@ -7,6 +7,7 @@ import networkx as nx
 import pandas as pd
 
 from allocator import InputError
+from allocator.checks import one_of
 from allocator.errors import did_you_mean, listed
 from allocator.models.radio.inputs import MOST_NODE_SLOTS, Settings, Traffic
 from allocator.models.radio.network import checked_graph, checked_sinks, find_routes, lookalikes
@@ -30,8 +31,7 @@ class Layout:
         settings: Settings,
         unreachable: Unreachable,
     ) -> None:
-        if unreachable not in ("stop", "skip"):
-            raise InputError(f"unreachable is {unreachable!r}; it must be 'stop' or 'skip'.")
+        one_of(unreachable, "unreachable", ("stop", "skip"))
         self.settings = settings
         self.graph = checked_graph(network)
         if len(self.graph) * settings.slots > MOST_NODE_SLOTS:

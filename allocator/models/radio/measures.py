@@ -1,14 +1,11 @@
 """Delay and delivery under a frame, by node and in all, and where the network is tight."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from allocator.errors import listed
-from allocator.models.radio.planner import Frame, Planner
+from allocator.models.radio.planner import Frame
 from allocator.models.radio.queueing import needed_slots
 from allocator.models.radio.simulation import Simulation, Tally
 
@@ -50,32 +47,6 @@ def bottlenecks(nodes: pd.DataFrame) -> list[str]:
     """Up to five senders that are at least half as busy as the busiest."""
     busy = nodes["busy"].nlargest(5)
     return list(busy.index[busy >= busy.iloc[0] / 2])
-
-
-def overload_cautions(planner: Planner, nodes: pd.DataFrame) -> Iterator[str]:
-    needed = needed_slots(planner.routes, planner.settings)
-    demands = planner.packer.demands(needed.tolist())
-    if max(demands) >= planner.settings.slots:
-        links = planner.packer.groups[int(np.argmax(demands))]
-        work: Counter[str] = Counter()
-        for link in links:
-            for node in (planner.routes.senders[link], planner.routes.receivers[link]):
-                work[node] += needed[link]
-        yield (
-            f"The traffic is beyond the network's capacity. The bottleneck is at node "
-            f"{work.most_common(1)[0][0]!r}: the links there that cannot send together need "
-            f"{max(demands):,.0f} slots a frame, and a frame has {planner.settings.slots:,}."
-        )
-    overloaded = nodes[nodes["busy"] >= 1].sort_values("busy", ascending=False, kind="stable")
-    if silent := list(overloaded.index[overloaded["slots"] == 0]):
-        yield f"The plan gives no slot to {listed(silent, 10)}, so all their packets are lost."
-    if short := list(overloaded.index[overloaded["slots"] > 0]):
-        endless = planner.settings.queue_packets == math.inf
-        yield f"More packets are routed through {listed(short, 10)} than their slots can carry" + (
-            ", and with no limit on the queue, delays grow with the length of a run."
-            if endless
-            else "."
-        )
 
 
 def _figures(tally: Tally, slot_ms: float) -> dict[str, float]:

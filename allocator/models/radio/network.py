@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from allocator import InputError
+from allocator.checks import number
 from allocator.errors import did_you_mean, listed
 from allocator.models.radio.inputs import (
     MOST_LINKS,
     MOST_NODES,
     Settings,
     Traffic,
-    check_number,
 )
 
 Floats = NDArray[np.float64]
@@ -94,7 +94,7 @@ def checked_graph(graph: nx.Graph) -> nx.DiGraph:
     for sender in copy:
         for receiver, link in graph.adj[sender].items():
             where = f"pdr of the link from {sender!r} to {receiver!r}"
-            check_number(where, link.get("pdr"), 0, 1)
+            number(link.get("pdr"), where, 0, 1)
             if sender != receiver:
                 copy.add_edge(sender, receiver, pdr=float(link["pdr"]), heard=link.get("heard"))
     return copy
@@ -156,11 +156,11 @@ def find_routes(
         ]
         next_hop[name] = min(equals, key=lambda other: (load[other], _natural(other)))
         load[next_hop[name]] += load[name]
-    number = {name: link for link, name in enumerate(senders)}
+    link_of = {name: link for link, name in enumerate(senders)}
     return Routes(
         senders=tuple(senders),
         receivers=tuple(next_hop[name] for name in senders),
-        onward=tuple(number.get(next_hop[name], SINK) for name in senders),
+        onward=tuple(link_of.get(next_hop[name], SINK) for name in senders),
         pdr=tuple(graph[name][next_hop[name]]["pdr"] for name in senders),
         traffic=tuple(own.values()),
     )

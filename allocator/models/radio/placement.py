@@ -1,4 +1,10 @@
-"""Spread each link's slots out and order them along the routes, by simulated annealing."""
+"""Spread each link's slots out and order them along the routes, by simulated annealing.
+
+The energy is the waiting W of `waits`, less the `gains` of the slots held. Move i of n is taken
+if it raises the energy by at most T E, for a standard exponential E (Metropolis's rule), with
+
+    T = heat HEAT (W at the start / cells) (1 - i / (n - 1))^2
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocator.models.radio.conflicts import Conflicts
-from allocator.models.radio.grid import Grid
 from allocator.models.radio.inputs import Settings
 from allocator.models.radio.network import Floats, Routes
 from allocator.models.radio.occupancy import Cell
+from allocator.models.radio.slot_moves import SlotGrid
 from allocator.models.radio.waits import Waits
 
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -49,14 +55,14 @@ class Placer:
                 the numbers of slots may change too.
         """
         length = self.settings.slots
-        grid = Grid(cells, length, self.settings.channels, self.conflicts)
+        grid = SlotGrid(cells, length, self.settings.channels, self.conflicts)
         waits = Waits(cells, length, self.routes, missed)
         saved = [] if gains is None else gains.tolist()
         for link, which, where, kind, limit in _draws(cells, tries, HEAT * heat * waits.total):
             own = waits.slots[link]
             here = own[int(which * len(own))]
-            reach = (2 * where - 1) * length / len(own)
-            there = (here + int(reach) + (1 if reach > 0 else -1)) % length
+            offset = (2 * where - 1) * length / len(own)
+            there = (here + int(offset) + (1 if offset > 0 else -1)) % length
             if there in grid.channel[link]:
                 continue
             seizing = bool(saved) and kind < SEIZING

@@ -118,10 +118,14 @@ class Planner:
         slots = self.settings.slots
         if slots == 1:
             return self.filled(np.ones(len(self.routes)))
-        prices = queueing.prices(self.gains, self.packer, np.array(self.least, float), slots)
-        cells = spread(self._granted(self.gains / prices[:, None]), slots)
+        multipliers = queueing.lagrange_multipliers(
+            self.gains, self.packer, np.array(self.least, float), slots
+        )
+        cells = spread(self._granted(self.gains / multipliers[:, None]), slots)
         return (
-            cells if self.is_cell else self.revised(cells, np.ones(len(prices)), tries(cells), 0.5)
+            cells
+            if self.is_cell
+            else self.revised(cells, np.ones(len(multipliers)), tries(cells), 0.5)
         )
 
     def revised(self, cells: list[Cell], favour: Floats, tries: int, heat: float) -> list[Cell]:

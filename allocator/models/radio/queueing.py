@@ -1,4 +1,19 @@
-"""A queueing approximation of each link's delay and loss, and the plan that it points to."""
+"""A queueing approximation of each link's delay and loss, and the plan that it points to.
+
+A link has n of a frame's L slots, and delivers with chance p. Times are in slots.
+
+    gap = L / n,   attempts = (1 - (1 - p)^(retries + 1)) / p,   service = gap attempts
+    rho = packets a frame x attempts / n
+    v = (arrivals' variability + 1 - p) / 2 + mates,   mates = others in a packet's burst
+
+The M/M/1/K queue at rho, with K = places / v, gives the loss and the number N that a packet finds:
+
+    delay = 1 + u gap / 2 + service - gap + service min(mates + v N, places - 1)
+    cost = (1 - loss) min(delay, penalty) + loss penalty
+
+where u is 1 for a node's own packets, and ORDERED for those that it forwards. The plan minimises
+the costs weighted by flow, with each clique of conflicting links held to the slots there are.
+"""
 
 import math
 from collections.abc import Sequence
@@ -75,7 +90,7 @@ def gains_in_waiting(routes: Routes, settings: Settings, missing: Floats) -> Flo
     return np.outer(flow * (_unaligned(routes) + missing / (1 - missing)), -np.diff(half_gaps))
 
 
-def prices(saved: Floats, packer: Packer, active: Floats, slots: int) -> Floats:
+def lagrange_multipliers(saved: Floats, packer: Packer, active: Floats, slots: int) -> Floats:
     """What a slot for each link takes from the others: the duals of a linear programme."""
     links = len(saved)
     edges = np.unique(np.geomspace(1, slots, 40).round().astype(int)) - 1
@@ -95,8 +110,8 @@ def prices(saved: Floats, packer: Packer, active: Floats, slots: int) -> Floats:
         b_eq=np.zeros(links),
         bounds=np.column_stack([np.zeros(len(upper)), upper]),
     )
-    price = member.T @ -solution.ineqlin.marginals
-    return np.maximum(price, 1e-3 * price.max() or 1.0)
+    multiplier = member.T @ -solution.ineqlin.marginals
+    return np.maximum(multiplier, 1e-3 * multiplier.max() or 1.0)
 
 
 def _unaligned(routes: Routes) -> Floats:

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from allocator import InputError
+from allocator.checks import count
 from allocator.errors import AllocatorError, did_you_mean, listed
 from allocator.models.radio.conflicts import clashes
-from allocator.models.radio.inputs import MOST_SLOTS, check_number
+from allocator.models.radio.inputs import MOST_SLOTS
 from allocator.models.radio.layout import Layout
 from allocator.models.radio.occupancy import Cell
 from allocator.models.radio.packing import Counts
@@ -44,11 +45,13 @@ def counts_of_plan(plan: pd.DataFrame, layout: Layout) -> Counts:
         )
     if plan.index.has_duplicates:
         raise InputError(f"The plan has the node {plan.index[plan.index.duplicated()][0]!r} twice.")
-    given = {name: _whole(count) for name, count in plan["slots"].items()}
+    given = {
+        name: count(slots, f"slots of {name!r}", 0, MOST_SLOTS)
+        for name, slots in plan["slots"].items()
+    }
     links = {name: link for link, name in enumerate(layout.routes.senders)}
-    for name, count in given.items():
-        check_number(f"slots of {name!r}", count, 0, MOST_SLOTS, whole=True)
-        if count or name not in layout.graph:
+    for name, slots in given.items():
+        if slots or name not in layout.graph:
             _check_sender(name, links, layout)
     if lacking := [name for name in links if name not in given]:
         raise InputError(f"The plan lacks {listed(lacking)}. Give 0 to a node that has no slot.")
@@ -59,14 +62,13 @@ def _cells(schedule: pd.DataFrame, layout: Layout) -> Iterator[Cell]:
     links = {name: link for link, name in enumerate(layout.routes.senders)}
     for slot, channel, sender, receiver in schedule[COLUMNS].itertuples(index=False):
         _check_sender(sender, links, layout)
-        slot, channel = _whole(slot), _whole(channel)
-        check_number(f"A slot of {sender!r}", slot, 0, layout.settings.slots - 1, whole=True)
+        slot = count(slot, f"A slot of {sender!r}", 0, layout.settings.slots - 1)
         last = layout.settings.channels - 1
-        check_number(f"The channel of {sender!r} in slot {slot}", channel, 0, last, whole=True)
+        channel = count(channel, f"The channel of {sender!r} in slot {slot}", 0, last)
         if receiver != (routed := layout.routes.receivers[links[sender]]):
             raise InputError(
                 f"In slot {slot}, {sender!r} sends to {receiver!r}, but its route goes to "
-                f"{routed!r}. Only schedules along the least-ETX routes can be priced."
+                f"{routed!r}. Only schedules along the least-ETX routes can be evaluated."
             )
         yield links[sender], slot, channel
 
@@ -79,10 +81,6 @@ def _check_sender(name: Any, links: dict[str, int], layout: Layout) -> None:
         raise InputError(f"The plan gives slots to {name!r}, which {why}.")
     hint = did_you_mean(name, layout.graph)
     raise InputError(f"The plan names {name!r}, which is not a node of the network.{hint}")
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _rows(frame: Frame, layout: Layout) -> list[tuple[int, int, str, str]]:

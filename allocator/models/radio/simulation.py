@@ -15,6 +15,7 @@ import simpy
 from allocator import InputError
 from allocator.models.radio.inputs import Settings, Traffic
 from allocator.models.radio.network import Floats, Routes
+from allocator.models.radio.planner import Frame
 
 Process = Generator[simpy.Event, None, None]
 
@@ -90,6 +91,10 @@ class Simulation:
                 env.process(self._source(env, route, self._packets(link, stream)))
         env.run()
         return tallies
+
+    def frame_cost(self, frame: Frame, seed: int) -> float:
+        """The cost of one run of a whole frame, exactly as it will be written."""
+        return self.cost(self.run(frame.slots, np.random.default_rng(seed)))
 
     def cost(self, tallies: Mapping[int, Tally]) -> float:
         """These nodes' part of the weighted mean cost of a packet, in milliseconds."""

@@ -1,4 +1,4 @@
-"""A radio network as a study: find a frame, or price the user's own, beside the baselines."""
+"""A radio network as a study: find a frame, or evaluate the user's own, beside the baselines."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -10,24 +10,28 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from allocator import InputError, Interrupted, Result, allocate
-from allocator.errors import listed
-from allocator.models.radio import queueing
+from allocator import InputError, Interrupted, Result
+from allocator.models.radio import queueing, wording
 from allocator.models.radio.conflicts import find_conflicts
-from allocator.models.radio.findings import TABLE_RUNS, findings
-from allocator.models.radio.inputs import Settings, check_number
+from allocator.models.radio.inputs import Settings
 from allocator.models.radio.layout import Demand, Layout, Unreachable
 from allocator.models.radio.planner import Frame, Planner, tries
-from allocator.models.radio.pricing import price
+from allocator.models.radio.presentation import TABLE_RUNS, findings
 from allocator.models.radio.problems import REVISION_TRIES, CellSearch, MeshSearch
 from allocator.models.radio.schedule import counts_of_plan, frame_of_schedule
 from allocator.models.radio.simulation import Simulation
-from allocator.models.study import Findings
+from allocator.report.findings import Findings
+from allocator.running.calls import warned
+from allocator.running.loop import carry_out
+from allocator.running.options import Options
+from allocator.running.tasks.comparison import Comparison, paired_result
+from allocator.running.tasks.confirmation import rare_event_warnings
+from allocator.running.tasks.planning import Planning
+from allocator.space import Array
 
 SEARCH_HOPS = 3_000_000  # what a default search simulates at the most
 FINAL_SHARE = 10  # each of up to three finalists gets one run in so many of the budget
 _FINAL_SEED = 2**40
-_SEARCH_ONLY = ("budget", "method", "time_limit")
 
 
 class RadioStudy:
@@ -74,20 +78,7 @@ class RadioStudy:
         return budget if budget >= 3 * FINAL_SHARE else 0
 
     def describe(self) -> dict[str, str]:
-        layout, settings, routes = self._layout, self.settings, self._layout.routes
-        shape = "a single cell" if self._planner.is_cell else f"up to {routes.hops.max()} hops"
-        facts = {
-            "Network": f"{len(layout.graph):,} nodes, {layout.graph.size():,} one-way links",
-            "Sinks": listed(list(layout.sinks), 5),
-            "Routes": f"{shape}; the weakest link used delivers {min(routes.pdr):.0%}",
-            "Frame": f"{settings.slots:,} slots of {settings.slot_ms:g} ms",
-            "Channels": str(settings.channels),
-            "Radios": f"queue of {settings.queue_packets:g}, {settings.retries:g} retries",
-            "Traffic": f"{routes.rates.sum():,.4g} packets a second in all",
-            "Load": f"{self._planner.load:.0%} of the slots, where they are scarcest",
-            "One run": f"{self._simulation.measured * settings.slot_ms / 1000:,.0f} seconds",
-        }
-        return facts | {f"Warning {n}": text for n, text in enumerate(layout.cautions(), 1)}
+        return wording.facts(self._layout, self._planner, self._simulation)
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
         planner, began = self._planner, perf_counter()
@@ -110,46 +101,40 @@ class RadioStudy:
 
     def solve(self, **options: Any) -> Findings:
         """Find a frame. `options` are those of `allocate`; Ctrl-C gives the best frame so far."""
-        if "baselines" in options:
-            raise InputError("A radio study has its own baselines. Price others with evaluate.")
-        budget = options.setdefault("budget", self.default_budget)
-        check_number("budget", budget, 0, 10**12, whole=True)
-        check_number("confirm", options.get("confirm", 0), 0, 10**12, whole=True)
-        planner, runs = self._planner, budget // FINAL_SHARE
+        checked = self._options("solve", options)
+        planner, runs = self._planner, checked.budget // FINAL_SHARE
         search = (CellSearch if planner.is_cell else MeshSearch)(planner, self._simulation)
-        searching: dict[str, Any] = options | {"budget": budget - 3 * runs, "confirm": 0}
+        searching = replace(checked, budget=checked.budget - 3 * runs, confirm=0)
         try:
-            found = allocate(search.problem, **searching)
+            found = carry_out(Planning(search.problem, searching))
         except Interrupted as stop:
             found = stop.result
         plan = searched = planner.nearest_frame(search.counts(found.allocation))
         if runs and found.stopped != "interrupted":
-            plan, found = self._final(searched, found, runs, options)
-        if found.stopped == "interrupted":
-            options["confirm"] = 0
-        priced = self._priced(plan, options)
-        in_slots = planner.is_cell and plan == searched
-        result = replace(
-            found if in_slots else replace(found, worth=priced.worth, ties=priced.ties),
-            cost=priced.cost,
-            baselines=priced.baselines,
-            budget=budget,
-            confirmed=priced.confirmed,
-            failed=found.failed + priced.failed,
-            stopped="interrupted" if priced.stopped == "interrupted" else found.stopped,
-            warnings=(*found.warnings, *priced.warnings),
-        )
-        return self._findings(plan, result)
+            plan, found = self._final(searched, found, replace(checked, confirm=runs))
+        confirm = checked.confirm * (found.stopped != "interrupted")
+        evaluated = self._compare(plan, self._baselines, replace(checked, confirm=confirm))
+        if not (planner.is_cell and plan == searched):  # they would not be in slots of this frame
+            found = replace(found, worth=evaluated.worth, ties=evaluated.ties)
+        stopped = "interrupted" if evaluated.stopped == "interrupted" else found.stopped
+        result = replace(found._confirmed_by(evaluated), budget=checked.budget, stopped=stopped)
+        return self._findings(plan, warned(result))
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
-        """Price a column "slots" with a row for each node, or a whole schedule as it stands."""
+        """Evaluate a column "slots" with a row for each node, or a whole schedule as it stands."""
+        checked = self._options("evaluate", options)
         if not isinstance(plan, pd.DataFrame):
             raise InputError(f"plan is a {type(plan).__name__}; it must be a DataFrame.")
         if "sender" in plan:
             frame = frame_of_schedule(plan, self._layout)
         else:
             frame = self._frame_of_counts(counts_of_plan(plan, self._layout))
-        return self._findings(frame, self._priced(frame, options))
+        return self._findings(frame, warned(self._compare(frame, self._baselines, checked)))
+
+    def _options(self, call: str, options: Mapping[str, Any]) -> Options:
+        if "baselines" in options:
+            raise InputError("A radio study has its own baselines. Give other plans to evaluate.")
+        return Options.of(call, options, budget=self.default_budget)
 
     @cached_property
     def _baselines(self) -> dict[str, Frame]:
@@ -166,33 +151,41 @@ class RadioStudy:
             )
         return frame
 
-    def _final(
-        self, searched: Frame, found: Result, runs: int, options: Mapping[str, Any]
-    ) -> tuple[Frame, Result]:
+    def _final(self, searched: Frame, found: Result, options: Options) -> tuple[Frame, Result]:
         """The search ran stand-ins for frames. Its answer must beat the real ones to be chosen."""
         planner = self._planner
         rivals = {
             "draft": planner.nearest_frame(planner.counts(planner.draft)),
             "proportional": planner.nearest_frame(self._baselines["proportional"].counts),
         }
-        own = {"confirm": runs, "seed": found.seed + _FINAL_SEED}
-        final = self._priced(searched, {**options, **own}, rivals)
+        final = self._compare(searched, rivals, replace(options, seed=options.seed + _FINAL_SEED))
         if final.stopped == "interrupted":
             return searched, replace(found, stopped="interrupted")
         best = min(rivals, key=lambda name: final.baselines[name].cost.mean)
         plan = rivals[best] if final.baselines[best].cost.mean < final.cost.mean else searched
-        return plan, replace(found, spent=found.spent + runs * len({searched, *rivals.values()}))
+        spent = found.spent + options.confirm * len({searched, *rivals.values()})
+        return plan, replace(found, spent=spent)
 
-    def _priced(
-        self, plan: Frame, options: Mapping[str, Any], rivals: Mapping[str, Frame] | None = None
-    ) -> Result:
-        running = {key: value for key, value in options.items() if key not in _SEARCH_ONLY}
-        others = rivals or self._baselines
+    def _compare(self, plan: Frame, others: Mapping[str, Frame], options: Options) -> Result:
+        frames, inputs = [plan, *others.values()], (self._layout.routes, self.settings)
         try:
-            return price(self._simulation, plan, others, **running)
-        except Interrupted:
-            unpriced = price(self._simulation, plan, others, confirm=0, seed=running.get("seed", 0))
-            return replace(unpriced, stopped="interrupted")
+            comparison = Comparison(self._simulation.frame_cost, frames, inputs, options)
+            (costs, failed, warnings), stopped = carry_out(comparison), "evaluated"
+        except KeyboardInterrupt:
+            costs, failed, warnings = dict.fromkeys(frames, np.empty((0, 1))), 0, ()
+            stopped = "interrupted"
+
+        def with_costs(frame: Frame) -> tuple[pd.DataFrame, Array]:
+            return pd.DataFrame({"slots": frame.counts}, index=list(self.nodes)), costs[frame]
+
+        return paired_result(
+            with_costs(plan),
+            {name: with_costs(frame) for name, frame in others.items()},
+            seed=options.seed,
+            failed=failed,
+            stopped=stopped,
+            warnings=(*warnings, *rare_event_warnings(costs[plan])),
+        )
 
     def _findings(self, plan: Frame, result: Result) -> Findings:
         return findings(

@@ -1,7 +1,10 @@
 """How long packets wait for slots in a given frame, kept up to date as slots come and go.
 
-Packets are a fluid. A node's own arrive evenly, and so do those that missed a slot and try again.
-Each slot takes all that arrived since the one before, and hands a fixed share to the next link.
+Packets are a fluid. A node's own arrive evenly, and so do those that missed a slot and try again:
+together, at the rate a. Each slot takes all that arrived in the gap g since the one before, and
+hands the share 1 - missed to the next link. With f[w] forwarded to a link w slots before its own,
+
+    W = sum over links and their slots of (a g^2 / 2 + sum_w w f[w])
 """
 
 from bisect import bisect_left, insort

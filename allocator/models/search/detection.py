@@ -1,4 +1,13 @@
-"""The detection function, and the scores by which teams are handed out."""
+"""The detection function, and the scores by which teams are handed out.
+
+n teams of one type sweep a coverage C with mean m = n rate, and miss with chance E exp(-C). Where
+C is certain, that is exp(-m). Otherwise C is taken as gamma with the relative variance
+v = shared + own / n, so that
+
+    miss = (1 + m v)^(-1 / v),   depth = -log miss = log(1 + m v) / v
+
+Types are independent, so their depths add up.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,15 @@
 """Probability of success by the exponential detection formula, for a still or moving subject.
 
-A plan is an array of teams by period, segment and resource type. A `miss` is an array by period
-and segment: the chance that the search there overlooks a subject who is there.
+A plan is an array of teams by period t, segment j and resource type k. q[t, j], a `miss`, is the
+chance that the search there overlooks a subject who is there (see `detection`). M is the subject's
+transition matrix, and products of vectors are entry by entry:
+
+    present[0] = POA,    present[t + 1] = (present[t] q[t]) M
+    escaping[last] = 1,  escaping[t] = 1 - M (1 - q[t + 1] escaping[t + 1])
+    POS = sum over t and j of present[t, j] (1 - q[t, j])
+
+POS is linear in each q[t, j], with slope -present[t, j] escaping[t, j]: minus the weight of Brown,
+"Optimal Search for a Moving Target in Discrete Time and Space".
 """
 
 from dataclasses import dataclass
@@ -100,5 +108,7 @@ class Formula:
         return self.present(miss) * self.escaping(miss)
 
     def pos(self, plan: Ints | Floats) -> float:
-        miss = self.miss(plan)
+        return self.found(self.miss(plan))
+
+    def found(self, miss: Floats) -> float:
         return float((self.present(miss) * (1 - miss)).sum())

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from allocator.checks import number
 from allocator.errors import InputError
 from allocator.models.search.segments import REST_OF_WORLD, Segments
 
@@ -32,13 +33,9 @@ class Motion:
     drift_towards_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 0 <= self.stay <= 1:
-            raise InputError(f"stay is {self.stay!r}; it must be from 0 to 1.")
-        if not (0 <= self.drift_kmh < math.inf and math.isfinite(self.drift_towards_deg)):
-            raise InputError(
-                f"The drift is {self.drift_kmh!r} km/h towards {self.drift_towards_deg!r} degrees; "
-                "both must be finite, and the speed zero or more."
-            )
+        number(self.stay, "stay", 0, 1)
+        number(self.drift_kmh, "drift_kmh")
+        number(self.drift_towards_deg, "drift_towards_deg", -math.inf)
         if self.graph is not None and (self.stay < 1 or self.drift_kmh):
             raise InputError("Give the motion as a table or graph, or by stay and drift; not both.")
 

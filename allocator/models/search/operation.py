@@ -6,16 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from allocator.checks import count, number, positive
 from allocator.errors import InputError, did_you_mean
-from allocator.models.search import resources as checks
 from allocator.models.search.detection import Detection, Floats, Ints
 from allocator.models.search.formula import Formula, MoveLimit
 from allocator.models.search.motion import Motion, transitions
-from allocator.models.search.resources import Resource, number
+from allocator.models.search.resources import (
+    MOST_TEAMS,
+    Resource,
+    caps_of,
+    counts_of,
+    move_limit,
+    travel_hours,
+)
 from allocator.models.search.routes import OutOfReach, link
 from allocator.models.search.segments import Segments
-from allocator.models.search.simulation import Sortie, simulate_miss
+from allocator.models.search.simulation import Sortie, simulate_tasks, tasks_of
 
 MOST_PERIODS = 48
 MOST_TYPES = 20
@@ -47,10 +55,10 @@ class Operation:
         motion: Motion | None,
     ) -> None:
         self.segments, self.kinds, self.motion = segments, _checked_kinds(resources), motion
-        self.hours = number(hours, "hours", positive=True)
-        self.periods = int(number(periods, "periods", MOST_PERIODS, whole=True, positive=True))
+        self.hours = positive(hours, "hours")
+        self.periods = count(periods, "periods", 1, MOST_PERIODS)
         entries = len(segments) * self.periods * len(resources)
-        number(entries, "The number of segments x periods x types", MOST_ENTRIES)
+        number(entries, "The number of segments x periods x types", 0, MOST_ENTRIES)
         types = [self._compiled(kind, resource) for kind, resource in resources.items()]
         self.sorties, counts, caps, limits = zip(*types, strict=True)
         self.is_random = any(sortie.is_random for sortie in self.sorties)
@@ -82,36 +90,31 @@ class Operation:
             hours = self.hours if resource.hours is None else resource.hours
             sortie = Sortie(
                 np.minimum(pace, 1e12),
-                number(hours, "hours", self.hours, positive=True),
-                checks.travel_hours(resource, segments),
+                positive(hours, "hours", self.hours),
+                travel_hours(resource, segments),
                 number(resource.delay_minutes, "delay_minutes") / 60,
-                number(resource.sweep_width_cv, "sweep_width_cv", 1),
-                number(resource.speed_cv, "speed_cv", 1),
+                number(resource.sweep_width_cv, "sweep_width_cv", 0, 1),
+                number(resource.speed_cv, "speed_cv", 0, 1),
             )
-            counts = checks.counts_of(resource, self.periods)
-            caps = checks.caps_of(resource, segments, pace > 0)
-            limit = checks.move_limit(resource, segments, self.motion, caps > 0, int(counts.max()))
+            counts = counts_of(resource, self.periods)
+            caps = caps_of(resource, segments, pace > 0)
+            limit = move_limit(resource, segments, self.motion, caps > 0, int(counts.max()))
         except InputError as error:
             raise InputError(f"Resource {kind!r}: {error}") from None
         return sortie, counts, caps, limit
 
-    def sample_miss(self, j: int, teams: Ints, stream: tuple[int, ...]) -> float:
-        """One run of segment `j` on the random numbers that `stream` and `j` pick."""
-        return simulate_miss(self.sorties, j, teams.tolist(), np.random.default_rng([*stream, j]))
-
-    def run(self, plan: Ints, stream: tuple[int, ...]) -> Floats:
-        """One run of every period: the chance of a miss, by period and segment."""
+    def miss(self, plan: Ints, simulated: ArrayLike) -> Floats:
+        """The chance of a miss by period and segment, from one run of the plan's tasks."""
         miss = self.formula.miss(plan)
-        if self.is_random:
-            for t, j in np.argwhere(plan.any(2)).tolist():
-                miss[t, j] = self.sample_miss(j, plan[t, j], (*stream, t))
+        miss[plan.any(2)] = simulated
         return miss
 
-    def mean_miss(self, plan: Ints, runs: int, stream: tuple[int, ...]) -> Floats:
-        if self.is_exact or not runs:
-            return self.formula.miss(plan)
-        total = sum((self.run(plan, (*stream, run)) for run in range(runs)), np.zeros(1))
-        return np.clip(total / runs, 0, 1)
+    def sample_pos(self, plan: Ints, seed: int) -> float:
+        """One run of the whole operation."""
+        if not self.is_random:
+            return self.formula.pos(plan)
+        miss = self.miss(plan, simulate_tasks(self.sorties, (), tasks_of(plan), seed))
+        return self.formula.found(miss)
 
     def frame(self, plan: Ints | Floats) -> pd.DataFrame:
         """A plan with a row per segment, and a column per period and type."""
@@ -133,7 +136,7 @@ class Operation:
             for j, (name, value) in zip(rows, column.items(), strict=True):
                 if not pd.isna(value) and value != 0:
                     what = f"{heading!r} for segment {name!r} in the plan"
-                    teams[t, j, k] += int(number(value, what, checks.MOST_TEAMS, whole=True))
+                    teams[t, j, k] += count(value, what, 0, MOST_TEAMS)
         return teams
 
     def _place(self, heading: str, periods: int | None) -> tuple[int, int]:

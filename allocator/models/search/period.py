@@ -1,4 +1,10 @@
-"""The best use of the teams in one period, given a weight for each segment."""
+"""The best use of the teams in one period, given a weight w[j] for each segment.
+
+    minimise sum_j w[j] miss(x[j], j)   subject to   sum_j x[j, k] = count[k],  x <= cap
+
+for whole teams x[j, k] of each type k. With one type each term is convex, so the greedy choice is
+exact. With several it takes dynamic programming.
+"""
 
 import heapq
 import itertools
@@ -6,6 +12,7 @@ import itertools
 import numpy as np
 
 from allocator.models.search.detection import Detection, Flags, Floats, Ints, Scores
+from allocator.solving.dynamic_programme import cheapest_choices
 
 _MOST_TABLE_WORK = 1e9  # array entries touched, a second or two
 _MOST_TABLE_ENTRIES = 2e7
@@ -116,31 +123,11 @@ def exact_mix(
     work = np.prod(most + 1.0, axis=1).sum() * (states + _CALL_WORK)
     if work > effort * _MOST_TABLE_WORK or len(weights) * states > _MOST_TABLE_ENTRIES:
         return None
-    # left[used] is the least weight left unfound by the segments so far with that many teams.
-    left = np.full(counts + 1, np.inf)
-    left.flat[0] = 0
-    steps = []
-    for j, limit in enumerate(most):
-        shares = np.indices(limit + 1).reshape(len(counts), -1).T
-        unfound = weights[j] * detection.miss(shares, j)
-        steps.append((left, shares, unfound))
-        left = _with_segment(left, shares, unfound)
-    teams, used = [], counts
-    for before, shares, unfound in reversed(steps):
-        fits = (shares <= used).all(1)
-        teams.append(
-            shares[fits][(before[tuple((used - shares[fits]).T)] + unfound[fits]).argmin()]
-        )
-        used = used - teams[-1]
-    return np.array(teams[::-1], dtype=np.int64).reshape(cap.shape)
-
-
-def _with_segment(left: Floats, shares: Ints, unfound: Floats) -> Floats:
-    best = np.full_like(left, np.inf)
-    for share, value in zip(shares.tolist(), unfound.tolist(), strict=True):
-        target = best[tuple(slice(n, None) for n in share)]
-        np.minimum(target, left[tuple(slice(-n or None) for n in share)] + value, out=target)
-    return best
+    shares = [np.indices(limit + 1).reshape(len(counts), -1).T for limit in most]
+    unfound = [(own, weights[j] * detection.miss(own, j)) for j, own in enumerate(shares)]
+    chosen = cheapest_choices(unfound, tuple(counts + 1), (0,) * len(counts), lambda _: counts)
+    teams = [own[k] for own, k in zip(shares, chosen, strict=True)]
+    return np.array(teams, dtype=np.int64).reshape(cap.shape)
 
 
 def top(scores: Floats, cap: Ints, count: int) -> Ints:

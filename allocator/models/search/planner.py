@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from allocator.models.search import simple_plans
-from allocator.models.search.bound import relax
 from allocator.models.search.detection import Floats, Ints
-from allocator.models.search.exchange import Exchange
 from allocator.models.search.formula import Formula, MoveLimit
+from allocator.models.search.local_search import IteratedLocalSearch
 from allocator.models.search.period import contenders, exact_mix
+from allocator.models.search.relaxation import relax
 
 
 class Planned(NamedTuple):
@@ -33,7 +33,7 @@ def best_plan(formula: Formula, *rivals: Ints) -> Planned:
         )
     myopic = period_by_period(formula)
     guesses = [myopic, _rounded(formula, relaxed), *guesses]
-    return Planned(Exchange(formula).improve(guesses), False, bound, myopic)
+    return Planned(IteratedLocalSearch(formula).improve(guesses), False, bound, myopic)
 
 
 def period_by_period(formula: Formula) -> Ints:
@@ -63,7 +63,7 @@ def _one_period(formula: Formula, effort: float) -> tuple[Ints, bool]:
     if np.count_nonzero(formula.placeable) <= 1:
         return plan, True
     if any(formula.limits):
-        return Exchange(formula, effort).improve([plan]), False
+        return IteratedLocalSearch(formula, effort).improve([plan]), False
     kept = contenders(formula.poa, formula.detection, formula.cap, formula.placeable[0])
     small = replace(
         formula,
@@ -75,7 +75,7 @@ def _one_period(formula: Formula, effort: float) -> tuple[Ints, bool]:
     plan[:] = 0
     if exact is None:
         guesses = [simple_plans.greedy(small), _rounded(small, relax(small)[0])]
-        plan[:, kept] = Exchange(small, effort).improve(guesses)
+        plan[:, kept] = IteratedLocalSearch(small, effort).improve(guesses)
     else:
         plan[0, kept] = exact
     return plan, exact is not None

@@ -7,25 +7,26 @@ exactly a constant plus a sum over this period's segments: a problem of independ
 
 import hashlib
 import time
-import warnings
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from allocator import AllocatorWarning, Problem, Result, allocate, evaluate
+from allocator import Problem, Result
 from allocator.models.search.detection import Floats, Ints, Scores
+from allocator.models.search.evaluation import WEIGHTS, mean_miss
 from allocator.models.search.operation import Operation
 from allocator.models.search.period import top
 from allocator.models.search.routes import link
 from allocator.models.search.simulation import Sortie, simulate_miss
+from allocator.running.loop import carry_out
+from allocator.running.options import Options
+from allocator.running.tasks.planning import Planning
 
 LEAST_BUDGET = 32  # below it, too few runs are left to check a change
 _CHECK_SHARE = 8  # an eighth of the budget runs the old plan, and an eighth the new one
 _WEIGHTS_SHARE = 16
 _LEAST_SPARE = 8
-_WEIGHTS_STREAM = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,44 +55,40 @@ class Refinement:
     method: dict[str, float | int | str] = field(default_factory=dict)
     history: list[pd.DataFrame] = field(default_factory=list)
 
-    def carry_out(self, budget: int, options: dict[str, Any]) -> None:
-        """Spend at most `budget` runs of the whole operation. `options` are for `allocate`."""
+    def refine(self, options: Options) -> None:
+        """Spend at most `options.budget` runs of the whole operation."""
         operation, periods = self.operation, self.operation.periods
         self.plan = self.plan.copy()
-        began, limit = time.monotonic(), options.get("time_limit")
+        began, limit = time.monotonic(), options.time_limit
         # Each period is run for the weights at the outset, and again if it changes.
-        runs = budget // _WEIGHTS_SHARE if periods > 1 else 0
-        stream = (options["seed"], _WEIGHTS_STREAM)
-        miss = operation.mean_miss(self.plan, runs, stream)
+        runs = options.budget // _WEIGHTS_SHARE if periods > 1 else 0
+        options = replace(options, budget=options.budget - 2 * runs, confirm=runs, baselines=None)
+        miss = mean_miss(operation, self.plan, (WEIGHTS,), options)
         self.spent += runs
         for t in np.flatnonzero(self.plan.any((1, 2))).tolist():
             if limit is not None:
                 left = limit - (time.monotonic() - began)
-                options = options | {"time_limit": max(left / (periods - t), limit / 1000)}
-            if self._refine_period(t, miss, budget - 2 * runs, options) and t + 1 < periods:
-                miss[t] = operation.mean_miss(self.plan[t : t + 1], runs, (*stream, t))[0]
+                options = replace(options, time_limit=max(left / (periods - t), limit / 1000))
+            if self._refine_period(t, miss, options) and t + 1 < periods:
+                miss[t] = mean_miss(operation, self.plan[t : t + 1], (WEIGHTS, t), options)[0]
                 self.spent += runs / periods
 
-    def _refine_period(self, t: int, miss: Floats, budget: int, options: dict[str, Any]) -> bool:
+    def _refine_period(self, t: int, miss: Floats, options: Options) -> bool:
         formula, periods = self.operation.formula, self.operation.periods
         weights = formula.weights(miss)[t]
         rows = self._candidates(t, weights)
         problem = self._problem(t, rows, weights)
-        checks = budget // _CHECK_SHARE
+        checks = options.budget // _CHECK_SHARE
         inputs = b"".join(part.tobytes() for part in (rows, weights, self.plan[t]))
-        part = f"{options.get('journal_part', 'main')} {t} {hashlib.sha256(inputs).hexdigest()}"
-        options = options | {"journal_part": part}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AllocatorWarning)  # they speak of a part of the plan
-            found = allocate(problem, budget=budget - 2 * checks, confirm=0, **options)
-            elsewhere = (formula.present(miss) * (1 - miss)).sum() - weights @ (1 - miss[t])
-            self._record(found, float(elsewhere))
-            teams = self._within_limits(t, rows, found.allocation.to_numpy())
-            if np.array_equal(teams, self.plan[t]):
-                return False
-            running = {k: v for k, v in options.items() if k not in ("method", "time_limit")}
-            proposal = pd.DataFrame(teams[rows], found.allocation.index, found.allocation.columns)
-            check = evaluate(problem, proposal, confirm=checks, **running)
+        part = f"{options.journal_part} {t} {hashlib.sha256(inputs).hexdigest()}"
+        options = replace(options, journal_part=part, budget=options.budget - 2 * checks)
+        found = carry_out(Planning(problem, replace(options, confirm=0)))
+        self._record(found, float(formula.found(miss) - weights @ (1 - miss[t])))
+        teams = self._within_limits(t, rows, found.allocation.to_numpy())
+        if np.array_equal(teams, self.plan[t]):
+            return False
+        proposal = pd.DataFrame(teams[rows], found.allocation.index, found.allocation.columns)
+        check = carry_out(Planning(problem, replace(options, confirm=checks), proposal))
         self.spent += 2 * checks / periods
         self.failed += check.failed
         if not check.improvement.low > 0:

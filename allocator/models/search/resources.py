@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from allocator.checks import count, number, positive
 from allocator.errors import InputError
 from allocator.models.search.detection import Flags, Floats, Ints
 from allocator.models.search.formula import ANYWHERE, MoveLimit
@@ -54,31 +54,17 @@ class Resource:
     start: str | Sequence[str] | None = None
 
 
-def number(
-    value: object, what: str, most: float = math.inf, *, whole: bool = False, positive: bool = False
-) -> float:
-    """A finite number from zero to `most`."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    amount = float(value) if is_number else math.nan  # type: ignore[arg-type]
-    in_range = (amount > 0 if positive else amount >= 0) and amount <= most and amount < math.inf
-    if not in_range or (whole and not amount.is_integer()):
-        wanted = f"{'whole ' * whole}number {'above zero' if positive else 'of zero or more'}"
-        ceiling = f", and at most {most:,.15g}" if most < math.inf else ""
-        raise InputError(f"{what} is {value!r}; it must be a {wanted}{ceiling}.")
-    return amount
-
-
 def counts_of(resource: Resource, periods: int) -> Ints:
     listed = list(resource.count) if np.ndim(resource.count) else [resource.count] * periods  # type: ignore[arg-type]
     if len(listed) != periods:
         raise InputError(f"count lists {len(listed)} periods, but periods is {periods}.")
-    return np.array([number(n, "count", MOST_TEAMS, whole=True) for n in listed], dtype=np.int64)
+    return np.array([count(n, "count", 0, MOST_TEAMS) for n in listed], dtype=np.int64)
 
 
 def caps_of(resource: Resource, segments: Segments, enterable: Flags) -> Ints:
     caps = segments._values(resource.max_per_segment, "max_per_segment", math.inf)
     for j in np.flatnonzero(caps != np.floor(caps))[:1]:
-        number(float(caps[j]), f"max_per_segment of segment {segments.names[j]!r}", whole=True)
+        count(caps[j], f"max_per_segment of segment {segments.names[j]!r}")
     return (np.minimum(caps, MOST_TEAMS) * enterable).astype(np.int64)
 
 
@@ -88,7 +74,7 @@ def travel_hours(resource: Resource, segments: Segments) -> Floats:
         raise InputError("travel needs both travel_kmh and each segment's distance_km from base.")
     if resource.distance_km is None:
         return np.zeros(len(segments))
-    speed = number(resource.travel_kmh, "travel_kmh", positive=True)
+    speed = positive(resource.travel_kmh, "travel_kmh")
     return segments._values(resource.distance_km, "distance_km") / speed
 
 
@@ -102,10 +88,10 @@ def move_limit(
         return None
     if km is not None and steps is not None:
         raise InputError("give max_move_km or max_move_steps, not both.")
-    number(teams, "with a limit on moves, count", MOST_ROUTED_TEAMS)
+    number(teams, "with a limit on moves, count", 0, MOST_ROUTED_TEAMS)
     if km is None:
         links = adjacency(segments, motion, "max_move_steps")
-        reach = _within_steps(links, enterable, int(number(steps, "max_move_steps", whole=True)))
+        reach = _within_steps(links, enterable, count(steps, "max_move_steps"))
     else:
         reach = _within_km(segments, number(km, "max_move_km"))
     return MoveLimit(reach, _starts(resource.start, segments, teams))

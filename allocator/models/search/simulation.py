@@ -1,6 +1,13 @@
 """One operational period in SimPy, with what the formula leaves out.
 
-Detection is never drawn: a run gives the ground swept, and from it the chance of a miss.
+Detection is never drawn: a run gives the coverage C, and from it the chance of a miss. For one
+type, with a gamma factor W of mean 1 for the sweep width, one, V, for each team's speed, and an
+exponential delay D for each team:
+
+    C = pace W sum over teams of V max(H - D, 0),   H = max(hours - 2 travel, 0)
+    E max(H - D, 0) = H - delay (1 - exp(-H / delay))
+
+A run gives exp(-C) + exp(-E C) (C - E C), whose second term is a control variate of mean zero.
 """
 
 import math
@@ -11,7 +18,9 @@ from functools import cached_property
 import numpy as np
 import simpy
 
-from allocator.models.search.detection import Floats
+from allocator.models.search.detection import Floats, Ints
+
+Tasks = tuple[tuple[int, int, tuple[int, ...]], ...]  # each a period, a segment and teams by type
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +111,17 @@ def simulate_miss(
             mean += count * float(sortie.mean_coverage[j])
     # The mean coverage is known, so it serves as a control variate and takes out most noise.
     return math.exp(-coverage) + math.exp(-mean) * (coverage - mean)
+
+
+def tasks_of(plan: Ints) -> Tasks:
+    return tuple((t, j, tuple(plan[t, j].tolist())) for t, j in np.argwhere(plan.any(2)).tolist())
+
+
+def simulate_tasks(
+    sorties: Sequence[Sortie], stream: tuple[int, ...], tasks: Tasks, run: int
+) -> list[float]:
+    """Each task's chance of a miss. A segment has the same luck in a period, whoever is sent."""
+    return [
+        simulate_miss(sorties, j, teams, np.random.default_rng([*stream, run, t, j]))
+        for t, j, teams in tasks
+    ]

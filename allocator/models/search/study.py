@@ -1,7 +1,6 @@
 """The search model as the command line and the report use it."""
 
 import copy
-import inspect
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,22 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocator import InputError, Problem, allocate
+from allocator import InputError, Problem
+from allocator.checks import number
 from allocator.models.search import simple_plans, wording
 from allocator.models.search.detection import Ints
+from allocator.models.search.evaluation import SEARCHED, evaluate_plan, mean_miss
 from allocator.models.search.motion import Motion
 from allocator.models.search.operation import Operation
 from allocator.models.search.planner import Planned, best_plan
-from allocator.models.search.pricing import price
 from allocator.models.search.refine import LEAST_BUDGET, Refinement
-from allocator.models.search.resources import Resource, number
+from allocator.models.search.resources import Resource
 from allocator.models.search.segments import Segments
 from allocator.models.search.tasking import Tasking
-from allocator.models.study import Findings, Terms
+from allocator.report.findings import Findings, Terms
+from allocator.running.options import Options
 
 TERMS = Terms("probability of success", "segment", is_probability=True)
-_SEARCHED_RUNS = 100
-_SEARCHED_STREAM = (0, 3)
+_SEARCHED_RUNS = Options(confirm=100)
 _PLANNING_SECONDS = 4.0  # the local search does a fixed amount of work
 _POOL_SECONDS = 2.0  # to start worker processes
 _OVERHEAD = 4.0  # the method's own time, over the simulation's
@@ -67,8 +67,7 @@ class SearchStudy:
 
         def pos(allocation: dict[str, dict[str, int]], rng: np.random.Generator) -> float:
             plan = operation.array(pd.DataFrame(allocation).T, operation.periods)
-            miss = operation.run(plan, (int(rng.integers(2**63)),))
-            return float((formula.present(miss) * (1 - miss)).sum())
+            return operation.sample_pos(plan, int(rng.integers(2**63)))
 
         totals = dict(zip(operation.columns, formula.placeable.ravel().tolist(), strict=True))
         caps = operation.frame(np.broadcast_to(formula.cap, formula.shape))
@@ -84,12 +83,10 @@ class SearchStudy:
         operation = copy.copy(self._operation)
         if isinstance(searched, pd.DataFrame) and list(searched.columns) == ["pod"]:
             pod = self.segments._values(searched["pod"].dropna(), "pod", 0)
-            number(
-                float(pod.max()), f"pod of segment {self.segments.names[int(pod.argmax())]!r}", 1
-            )
+            number(pod.max(), f"pod of segment {self.segments.names[int(pod.argmax())]!r}", 0, 1)
             miss = 1 - pod[None]
         else:
-            miss = operation.mean_miss(operation.array(searched), _SEARCHED_RUNS, _SEARCHED_STREAM)
+            miss = mean_miss(operation, operation.array(searched), (SEARCHED,), _SEARCHED_RUNS)
         present = operation.formula.present(miss)
         left = operation.formula.moved(present[-1] * miss[-1])
         unfound = 1 - (present * (1 - miss)).sum()
@@ -115,38 +112,41 @@ class SearchStudy:
         if operation.is_random:
             plan, began = simple_plans.greedy(operation.formula), time.process_time()
             for run in range(3):
-                operation.run(plan, (run,))
+                operation.sample_pos(plan, run)
             each = (time.process_time() - began) / 3
             seconds += each * (_OVERHEAD * budget * (not operation.is_exact) + 5 * confirm)
-            seconds += _POOL_SECONDS * operation.periods * (workers != 1 and not operation.is_exact)
+            seconds += (
+                _POOL_SECONDS * (workers != 1) * (1 + operation.periods * (not operation.is_exact))
+            )
             seconds += _PLANNING_SECONDS * (not operation.is_textbook and not is_easy)
         return float(seconds)
 
     def solve(self, **options: Any) -> Findings:
-        """Plan by the formula, refine by simulation unless that is exact, and price the plan.
+        """Plan by the formula, refine by simulation unless that is exact, and evaluate the plan.
 
         Ctrl-C during the simulation gives the best plan so far, with `stopped == "interrupted"`.
         """
-        options = _checked(options)
-        operation, planned = self._operation, self._planned
-        budget = int(number(options.pop("budget", self.default_budget), "budget", whole=True))
-        confirm, baselines = options.pop("confirm"), self._baselines(options.pop("baselines"))
+        checked = Options.of("solve", options, budget=self.default_budget)
+        operation, planned, budget = self._operation, self._planned, checked.budget
+        baselines = self._baselines(checked.baselines)
         refinement = Refinement(operation, planned.plan, stopped="solved")
         try:
             if not operation.is_exact:
                 refinement.stopped = "budget"
                 if budget >= LEAST_BUDGET:
-                    refinement.carry_out(budget, options)
-            findings = self._findings(refinement.plan, baselines, confirm, options)
+                    refinement.refine(checked)
+            findings = self._findings(refinement.plan, baselines, checked)
         except KeyboardInterrupt:
             refinement.stopped = "interrupted"
-            findings = self._findings(refinement.plan, baselines, 0, options)
+            findings = self._findings(
+                refinement.plan, baselines, Options(seed=checked.seed, confirm=0)
+            )
         result = replace(
             findings.result,
             method=refinement.method or {"name": "formula"},
             budget=budget,
             spent=refinement.spent,
-            failed=refinement.failed,
+            failed=refinement.failed + findings.result.failed,
             stopped=refinement.stopped,
         )
         if refinement.history:
@@ -155,13 +155,12 @@ class SearchStudy:
         return replace(findings, result=result, notes=notes)
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
-        """Price a plan like a result's allocation. What it leaves out counts as zero."""
-        options, teams = _checked(options), self._operation.feasible(plan)
-        baselines = self._baselines(options["baselines"])
+        """Evaluate a plan like a result's allocation. What it leaves out counts as zero."""
+        checked, teams = Options.of("evaluate", options), self._operation.feasible(plan)
+        baselines = self._baselines(checked.baselines)
         name = "formula" if self._operation.is_textbook else "adjusted formula"
         baselines.setdefault(name, self._planned.plan)
-        findings = self._findings(teams, baselines, options["confirm"], options)
-        return replace(findings, result=replace(findings.result, stopped="evaluated"))
+        return self._findings(teams, baselines, checked)
 
     @cached_property
     def _planned(self) -> Planned:
@@ -186,33 +185,21 @@ class SearchStudy:
         given = {name: operation.array(p, operation.periods) for name, p in (own or {}).items()}
         return plans | given
 
-    def _findings(
-        self, plan: Ints, baselines: dict[str, Ints], confirm: int, options: dict[str, Any]
-    ) -> Findings:
+    def _findings(self, plan: Ints, baselines: dict[str, Ints], options: Options) -> Findings:
         operation = self._operation
-        progress = options.get("progress") if callable(options.get("progress")) else None
-        priced = price(operation, plan, baselines, confirm, options["seed"], progress)
-        tasking = Tasking(operation, plan, priced)
+        evaluation = evaluate_plan(operation, plan, baselines, options)
+        tasking = Tasking(operation, plan, evaluation)
         figures = {
             "rest_of_world": self.segments.rest_of_world,
             "rest_of_world_if_not_found": tasking.rest_of_world_after(),
-            "pos_by_period": priced.pos.sum(1).tolist(),
+            "pos_by_period": evaluation.pos.sum(1).tolist(),
             "continuous_bound": self._planned.bound,
         }
-        result = replace(priced.result, warnings=tuple(wording.cautions(operation, plan)))
+        cautions = (*wording.cautions(operation, plan), *evaluation.result.warnings)
+        result = replace(evaluation.result, warnings=cautions)
         exact = self._planned.proven and operation.is_exact
         notes = tuple(wording.remarks(figures, list(baselines), exact))
         tables, files = tasking.tables(), tasking.files()
         return Findings(
             result, tasking.shown(), TERMS, tables, files, figures, notes, tasking.scene()
         )
-
-
-def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    """The options with defaults. An exact plan never reaches `allocate`, so check them here."""
-    inspect.signature(allocate).bind(None, **options)
-    options = {"seed": 0, "confirm": 30, "baselines": None} | options
-    for key in ("seed", "confirm"):
-        number(options[key], key, whole=True)
-        options[key] = int(options[key])
-    return options

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from allocator.models.search.detection import Floats, Ints
+from allocator.models.search.evaluation import Evaluation
 from allocator.models.search.operation import Operation, column_name
-from allocator.models.search.pricing import Priced
 from allocator.models.search.routes import OFF_DUTY, link
 from allocator.models.search.segments import Segments
 
@@ -29,16 +29,24 @@ class Scene:
 
 
 class Tasking:
-    """The tables and files of one priced plan."""
+    """The tables and files of one evaluated plan."""
 
-    def __init__(self, operation: Operation, plan: Ints, priced: Priced) -> None:
-        self._operation, self._plan, self._priced = operation, plan, priced
+    def __init__(self, operation: Operation, plan: Ints, evaluation: Evaluation) -> None:
+        self._operation, self._plan, self._evaluation = operation, plan, evaluation
         self._names = np.array(operation.segments.names, dtype=object)
         coverage = (plan * operation.formula.rate).sum(2)
         pod = np.divide(
-            priced.pos, priced.poa, out=1 - operation.formula.miss(plan), where=priced.poa > 0
+            evaluation.pos,
+            evaluation.poa,
+            out=1 - operation.formula.miss(plan),
+            where=evaluation.poa > 0,
         )
-        self._measures = {"poa": priced.poa, "coverage": coverage, "pod": pod, "pos": priced.pos}
+        self._measures = {
+            "poa": evaluation.poa,
+            "coverage": coverage,
+            "pod": pod,
+            "pos": evaluation.pos,
+        }
         self._routes = {
             kind: link(plan[:, :, k], limit).stops
             for k, kind in enumerate(operation.kinds)
@@ -46,8 +54,12 @@ class Tasking:
         }
 
     def scene(self) -> Scene:
-        segments, kinds, priced = self._operation.segments, self._operation.kinds, self._priced
-        return Scene(segments, kinds, self._plan, priced.poa, priced.pos, self._routes)
+        segments, kinds, evaluation = (
+            self._operation.segments,
+            self._operation.kinds,
+            self._evaluation,
+        )
+        return Scene(segments, kinds, self._plan, evaluation.poa, evaluation.pos, self._routes)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"tasking": self._tasks(), "if_not_found": self._if_not_found()}
@@ -66,9 +78,11 @@ class Tasking:
 
     def rest_of_world_after(self) -> float:
         """ROW if nothing is found, by Bayes' rule."""
-        unfound = 1 - self._priced.pos.sum()
+        unfound = 1 - self._evaluation.pos.sum()
         return (
-            float(np.clip(1 - self._priced.unfound.sum() / unfound, 0, 1)) if unfound > 0 else 0.0
+            float(np.clip(1 - self._evaluation.unfound.sum() / unfound, 0, 1))
+            if unfound > 0
+            else 0.0
         )
 
     def _tasks(self) -> pd.DataFrame:
@@ -76,7 +90,7 @@ class Tasking:
         operation = self._operation
         lists_all = operation.periods == 1 and len(self._names) <= _MOST_LISTED
         t, j = np.nonzero(self._plan.any(2) | lists_all)
-        order = np.lexsort((-self._priced.poa[t, j], -self._priced.pos[t, j], t))
+        order = np.lexsort((-self._evaluation.poa[t, j], -self._evaluation.pos[t, j], t))
         t, j = t[order], j[order]
         return pd.DataFrame(
             ({"period": t + 1} if operation.periods > 1 else {})
@@ -87,8 +101,8 @@ class Tasking:
         )
 
     def _if_not_found(self) -> pd.DataFrame:
-        unfound = 1 - self._priced.pos.sum()
-        poa = self._priced.unfound / unfound if unfound > 0 else np.nan
+        unfound = 1 - self._evaluation.pos.sum()
+        poa = self._evaluation.unfound / unfound if unfound > 0 else np.nan
         area = self._operation.segments.area_km2
         return pd.DataFrame({"name": self._names, "poa": poa, "area_km2": area})
 

@@ -39,7 +39,7 @@ def facts(operation: Operation) -> dict[str, str]:
 def _simulation(operation: Operation) -> str:
     if not operation.is_random:
         return "not needed, as nothing is random"
-    return "prices the plan" if operation.is_exact else "refines and prices the plan"
+    return "evaluates the plan" if operation.is_exact else "refines and evaluates the plan"
 
 
 def _span(values: Floats | Ints) -> str:

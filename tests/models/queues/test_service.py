@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from allocator.models.queues.customers import Customers, draw_customers
-from allocator.models.queues.desk import offered_waits
 from allocator.models.queues.queue import Queue
 from allocator.models.queues.service import SWAMPED, Rules, Service, run_queue
+from allocator.models.queues.simulation import offered_waits
 from benchmarks.erlang import erlang_a, erlang_b, erlang_c
 
 ANY = math.inf

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from allocator import InputError
-from allocator.reading.scenario import load_scenario
+from allocator.models.scenario import load_scenario
 from benchmarks import real_data
 from benchmarks.erlang import erlang_c
 

@@ -194,7 +194,7 @@ def test_polygons_that_meet_only_at_a_corner_are_not_neighbours():
         (lambda: SearchStudy(line([1]), {"g": unit(1.5, 1)}, hours=1), "'g': count is 1.5"),
         (lambda: SearchStudy(line([1]), {"g": unit([1, 2], 1)}, hours=1), "count lists 2 periods"),
         (lambda: SearchStudy(line([1]), {"g": unit(1, 1, start="A")}, hours=1), "start has no"),
-        (lambda: SearchStudy(line([1]), {"g": unit(1, 1)}, hours=1, periods=99), "at most 48"),
+        (lambda: SearchStudy(line([1]), {"g": unit(1, 1)}, hours=1, periods=99), "from 1 to 48"),
         (lambda: one_period_on(line([1]), Motion(drift_kmh=1)), "Drift needs a map"),
         (
             lambda: one_period_on(

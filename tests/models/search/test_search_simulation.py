@@ -11,6 +11,7 @@ import pytest
 from allocator import evaluate
 from allocator.models.search import Motion, Resource, SearchStudy, Segments
 from allocator.models.search.refine import Refinement
+from allocator.running.options import Options
 
 
 def one_segment(**losses):
@@ -80,7 +81,7 @@ def refined_textbook_plan(study, seed):
     operation = study._operation
     start = study.solve(budget=0, confirm=0).result.baselines["formula"].allocation
     refinement = Refinement(operation, operation.feasible(start))
-    refinement.carry_out(400, {"seed": seed})
+    refinement.refine(Options(budget=400, seed=seed))
     assert 0 < refinement.spent <= 400
     return start, operation.frame(refinement.plan)
 

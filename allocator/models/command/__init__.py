@@ -1,0 +1,1 @@
+"""A planner's own simulation, as a program in any language."""

@@ -1,0 +1,73 @@
+"""A program as a cost: one JSON object in, and the cost, or a cost for each class, out."""
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from allocator import SimulationError
+from allocator.models.command.program import Finished, run_program
+
+VERSION = 1  # of the request
+_OPENING = re.compile(r"^\s*\{", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Command:
+    """`arguments` are run in `folder`, with no shell. `data` is each class's further columns."""
+
+    arguments: tuple[str, ...]
+    folder: Path
+    data: Mapping[str, Mapping[str, Any]]
+
+    def cost(self, name: str, share: dict[str, Any], rng: np.random.Generator) -> Any:
+        return self._run({"name": name, "share": share, "data": self.data[name]}, rng)
+
+    def system(self, allocation: dict[str, dict[str, Any]], rng: np.random.Generator) -> Any:
+        return self._run({"allocation": allocation, "data": self.data}, rng)
+
+    def _run(self, question: dict[str, Any], rng: np.random.Generator) -> Any:
+        seed = int(rng.integers(1, 2**31))  # fits the seed of any language's generator
+        request = json.dumps({"version": VERSION, "seed": seed, **question})
+        try:
+            finished = run_program(self.arguments, self.folder, f"{request}\n".encode())
+        except OSError as error:
+            fault = f"{self.arguments[0]} could not be started: {error.strerror}."
+            raise SimulationError(fault) from None
+        if finished.status:
+            ending = "was ended by signal" if finished.status < 0 else "exited with status"
+            raise _failure(f"{ending} {abs(finished.status)}", finished, request)
+        answer = _answer(_text(finished.output))
+        if answer is None:
+            raise _failure("did not end its output with a cost in JSON", finished, request)
+        return answer
+
+
+def _answer(output: str) -> Any:
+    """The number or object that the output ends with. Anything printed before it is a log."""
+    openings = [found.start() for found in _OPENING.finditer(output)] if output[-1:] == "}" else []
+    for start in (output.rfind("\n") + 1, *reversed(openings[-10:])):
+        with suppress(ValueError, RecursionError):
+            value = json.loads(output[start:], parse_int=float)
+            costs = value.values() if isinstance(value, dict) else [value]
+            return value if all(isinstance(cost, float) for cost in costs) else None
+    return None
+
+
+def _failure(what: str, finished: Finished, request: str) -> SimulationError:
+    lines = [f"the program {what}."]
+    for label, content in (("output", finished.output), ("error output", finished.errors)):
+        if text := _text(content):
+            ending = "\n  ".join(text[-1000:].splitlines()[-6:])
+            lines.append(f"Its {label} ended:\n  {ending}")
+    lines.append(f"Its input was: {request[:2000]}{'...' * (len(request) > 2000)}")
+    return SimulationError("\n".join(lines))
+
+
+def _text(content: bytes) -> str:
+    return content.decode("utf-8-sig", errors="replace").strip()

@@ -1,1 +1,0 @@
-"""A planner's own simulation: a Python function in a file, or a program in any language."""

@@ -1,0 +1,1 @@
+"""A planner's own simulation, as a Python function in a file."""

@@ -1,0 +1,109 @@
+"""Read a scenario with `model = "queues"`."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from allocator.errors import InputError
+from allocator.models.queues.cost import Objective, QueueCost
+from allocator.models.queues.pictures import pictures
+from allocator.models.queues.queue import Queue
+from allocator.models.queues.service import Rules
+from allocator.models.queues.study import QueuesStudy, default_customers
+from allocator.models.registry import SCENARIOS, Model
+from allocator.reading.bounds import bound_columns, read_bounds
+from allocator.reading.source import Column, ScenarioKeys, Source, Table
+
+MOST_SERVERS = 1_000_000
+MOST_CUSTOMERS = 5_000_000
+LARGEST_CV = 10
+LARGEST_VALUE = 1e12
+
+COLUMNS = [
+    Column("name", "name", aliases=("queue", "queue_name")),
+    Column("arrivals_per_hour", maximum=LARGEST_VALUE, aliases=("calls_per_hour",)),
+    Column(
+        "service_minutes",
+        positive=True,
+        maximum=LARGEST_VALUE,
+        aliases=("service_min", "service_time_minutes", "service_time_min"),
+    ),
+    Column(
+        "patience_minutes",
+        required=False,
+        default=math.inf,
+        maximum=LARGEST_VALUE,
+        aliases=("patience_min",),
+    ),
+    Column("weight", required=False, default=1, maximum=LARGEST_VALUE),
+    Column("service_cv", required=False, maximum=LARGEST_CV),
+]
+
+
+class Resources(ScenarioKeys):
+    servers: int = Field(ge=0, le=MOST_SERVERS)
+    waiting_places: int | None = Field(None, ge=0, le=MOST_SERVERS)
+
+
+class Keys(ScenarioKeys):
+    table: str
+    resources: Resources
+    objective: Objective | None = None
+    service: Literal["exponential", "lognormal"] | None = None
+    service_cv: float | None = Field(None, ge=0, le=LARGEST_CV)
+    late_after_minutes: float = Field(Rules.late_after_minutes, ge=0)
+    longest_wait_minutes: float | None = Field(None, gt=0, le=LARGEST_VALUE)
+    customers_per_run: int | None = Field(None, ge=1, le=MOST_CUSTOMERS)
+    warm_up_customers: int | None = Field(None, ge=0, le=MOST_CUSTOMERS)
+
+
+def read(source: Source) -> QueuesStudy:
+    keys = source.keys(Keys)
+    resources = keys.resources.model_dump(exclude_none=True)
+    table = source.table(keys.table, [*COLUMNS, *bound_columns(resources)])
+    queues = _queues(table, _spreads(table, keys, source))
+    rules = Rules(
+        keys.customers_per_run or default_customers(queues.values()),
+        keys.warm_up_customers,
+        keys.late_after_minutes,
+        keys.longest_wait_minutes or _longest_wait(queues, keys.resources.waiting_places),
+    )
+    can_lose = "waiting_places" in resources or any(q.patience < math.inf for q in queues.values())
+    cost = QueueCost(queues, keys.objective or ("lost" if can_lose else "wait"), rules)
+    bounds = read_bounds(table, resources)
+    try:
+        return QueuesStudy(cost, resources, *bounds)
+    except InputError as error:
+        raise InputError(f"{source.path.name} and {table.name}: {error}") from None
+
+
+def _queues(table: Table, spreads: list[float | None]) -> dict[str, Queue]:
+    keys = ("arrivals_per_hour", "service_minutes", "patience_minutes", "weight")
+    rows = zip(*(table.numbers(key).tolist() for key in keys), spreads, strict=True)
+    return {
+        name: Queue(arrivals, service, patience, spread, weight)
+        for name, (arrivals, service, patience, weight, spread) in zip(
+            table.texts("name"), rows, strict=True
+        )
+    }
+
+
+def _spreads(table: Table, keys: Keys, source: Source) -> list[float | None]:
+    """Each queue's `service_cv`. To give one is to ask for lognormal service."""
+    shared = keys.service_cv
+    if shared is None and keys.service == "lognormal":
+        shared = 1.0
+    spreads = [shared if math.isnan(cv) else cv for cv in table.numbers("service_cv").tolist()]
+    if keys.service == "exponential" and any(cv is not None for cv in spreads):
+        raise source.error('service is "exponential", but service_cv is for "lognormal" only.')
+    return spreads
+
+
+def _longest_wait(queues: dict[str, Queue], places: int | None) -> float:
+    """More than an admitted customer should wait, so that turning one away is never a gain."""
+    slowest = max(queue.service_minutes for queue in queues.values())
+    return slowest * (1000 if places is None else places + 10)
+
+
+MODEL = Model(read=read, scenarios=[SCENARIOS / "queues"], pictures=pictures)

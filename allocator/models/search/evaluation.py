@@ -1,0 +1,155 @@
+"""Evaluate plans: exactly where nothing is random, else on paired fresh runs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from allocator import Estimate, Result
+from allocator.models.search.detection import Floats, Ints
+from allocator.models.search.operation import Operation
+from allocator.models.search.simulation import Tasks, simulate_tasks, tasks_of
+from allocator.result import WORTH_COLUMNS
+from allocator.running.journal.identity import fingerprint
+from allocator.running.loop import carry_out
+from allocator.running.options import Options
+from allocator.running.tasks.comparison import Compared, Comparison, paired_result
+from allocator.running.tasks.confirmation import estimate_sum
+
+# The streams of random numbers, by what their runs are for.
+WEIGHTS, CONFIRMATION, SEARCHED = 1, 2, 3
+
+
+class _Change(NamedTuple):
+    """One team more or fewer, of type `k` in segment `j` and period `t`; and the `teams` then."""
+
+    t: int
+    j: int
+    k: int
+    step: int
+    teams: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A result, and its plan's mean POA (there, and not yet found) and POS by period and segment.
+
+    `unfound` is the chance of being in each segment, unfound, one period after the last.
+    """
+
+    result: Result
+    poa: Floats
+    pos: Floats
+    unfound: Floats
+
+
+def evaluate_plan(
+    operation: Operation, plan: Ints, baselines: Mapping[str, Ints], options: Options
+) -> Evaluation:
+    """The first baseline is the one that `result.improvement` refers to."""
+    formula, changes = operation.formula, list(_best_changes(operation, plan))
+    changed = tuple((t, j, teams) for t, j, _, _, teams in changes)
+    tasks = [*map(tasks_of, (plan, *baselines.values())), changed]
+    compared = _compare(operation, tasks, (CONFIRMATION,), options)
+    runs = compared.figures
+
+    def with_pos(teams: Ints) -> tuple[pd.DataFrame, Floats]:
+        pos = [formula.found(operation.miss(teams, run)) for run in runs[tasks_of(teams)]]
+        return operation.frame(teams), np.reshape(pos, (-1, 1))
+
+    good = _succeeded(runs[tasks[0]])
+    poa, pos = np.zeros((2, *plan.shape[:2]))
+    for miss in map(partial(operation.miss, plan), good) if len(good) else [formula.miss(plan)]:
+        present = formula.present(miss)
+        poa += present / max(len(good), 1)
+        pos += present * (1 - miss) / max(len(good), 1)
+    left = (formula.counts - plan.sum(1)).ravel().tolist()
+    result = paired_result(
+        with_pos(plan),
+        {name: with_pos(teams) for name, teams in baselines.items()},
+        maximize=True,
+        estimate=partial(_estimate, operation),
+        worth=_worth(operation, plan, changes, runs[tasks[0]], runs[changed]),
+        unassigned={column: n for column, n in zip(operation.columns, left, strict=True) if n},
+        seed=options.seed,
+        failed=compared.failed,
+        warnings=compared.warnings,
+        **({} if operation.is_random else {"confirmed": 0}),
+    )
+    return Evaluation(result, poa, pos, formula.moved(np.maximum(poa[-1] - pos[-1], 0)))
+
+
+def mean_miss(
+    operation: Operation, plan: Ints, stream: tuple[int, ...], options: Options
+) -> Floats:
+    """The chance of a miss by period and segment: exact, or the mean of `options.confirm` runs."""
+    if operation.is_exact or not options.confirm:
+        return operation.formula.miss(plan)
+    tasks = tasks_of(plan)
+    runs = _succeeded(_compare(operation, [tasks], stream, options).figures[tasks])
+    return operation.miss(plan, np.clip(sum(runs) / len(runs), 0, 1))
+
+
+def _compare(
+    operation: Operation, plans: Sequence[Tasks], stream: tuple[int, ...], options: Options
+) -> Compared:
+    """Each task's chance of a miss in each run. With nothing random, the formula is the one run."""
+    if not operation.is_random:
+        return Compared({tasks: _by_formula(operation, tasks) for tasks in plans})
+    stream = (options.seed, *stream)
+    simulate = partial(simulate_tasks, operation.sorties, stream)
+    inputs = stream, fingerprint([astuple(sortie) for sortie in operation.sorties])
+    compared = carry_out(Comparison(simulate, filter(None, plans), inputs, options, seeds=int))
+    return compared._replace(figures={(): np.empty((options.confirm, 0)), **compared.figures})
+
+
+def _by_formula(operation: Operation, tasks: Tasks) -> Floats:
+    teams = np.reshape([teams for _, _, teams in tasks], (-1, len(operation.kinds)))
+    return operation.formula.detection.miss(teams, [j for _, j, _ in tasks])[None]
+
+
+def _succeeded(runs: Floats) -> Floats:
+    return runs[~np.isnan(runs).any(1)]
+
+
+def _estimate(operation: Operation, samples: Floats) -> Estimate:
+    if operation.is_random:
+        return estimate_sum(samples)
+    return Estimate(*[round(samples.item(), 15) + 0.0] * 3)
+
+
+def _best_changes(operation: Operation, plan: Ints) -> Iterator[_Change]:
+    """Where by the formula one more team adds most, and one fewer loses least.
+
+    Types with a limit on moves are left out: a change in one period would break their routes.
+    """
+    formula = operation.formula
+    miss = formula.miss(plan)
+    weights = formula.weights(miss)
+    for t, k in np.ndindex(formula.counts.shape):
+        teams, one = plan[t, :, k], np.arange(plan.shape[2]) == k
+        for step, possible in ((1, teams < formula.cap[:, k]), (-1, teams > 0)):
+            if formula.limits[k] is None and possible.any():
+                changed = formula.miss(np.maximum(plan[t] + step * one, 0))
+                gain = np.where(possible, weights[t] * (miss[t] - changed), -np.inf)
+                j = int(gain.argmax())
+                yield _Change(t, j, k, step, tuple((plan[t, j] + step * one).tolist()))
+
+
+def _worth(
+    operation: Operation, plan: Ints, changes: list[_Change], before: Floats, after: Floats
+) -> pd.DataFrame:
+    """From the runs of the plan, and those of the changed tasks. POS is linear in each miss."""
+    periods, segments = [change.t for change in changes], [change.j for change in changes]
+    gains = np.empty((len(before), len(changes)))
+    for run, miss in enumerate(map(partial(operation.miss, plan), before)):
+        weights = operation.formula.weights(miss)[periods, segments]
+        gains[run] = weights * (miss[periods, segments] - after[run])
+    rows = []
+    for (t, j, k, step, _), samples in zip(changes, gains.T, strict=True):
+        gain, column = _estimate(operation, samples[:, None]), t * len(operation.kinds) + k
+        rows.append([operation.columns[column], step, operation.segments.names[j], *astuple(gain)])
+    return pd.DataFrame(rows, columns=WORTH_COLUMNS).dropna()

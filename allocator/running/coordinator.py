@@ -1,0 +1,158 @@
+"""Take a task through its stages, keeping its runs and applying the policy on failures."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Generic, Protocol, TypeVar
+
+from allocator.errors import SimulationError
+from allocator.running.journal.identity import Identity
+from allocator.running.journal.store import Journal
+from allocator.running.options import Options
+from allocator.running.progress import ProgressReporter
+from allocator.running.runs import Job, Reply
+from allocator.running.simulator import Simulator
+
+Answer = TypeVar("Answer")
+
+HOPELESS_FAILURES = 100  # with no success yet
+
+
+class Stage(Protocol):
+    """A source of runs. It is over when it asks for none and none is outstanding."""
+
+    name: str
+    done: int
+
+    @property
+    def total(self) -> int: ...
+
+    def ask(self) -> list[Job]: ...
+
+    def tell(self, job: Job, reply: Reply) -> None: ...
+
+
+class Task(ABC, Generic[Answer]):
+    """A piece of work for the loop: stages of runs of one simulator, and an answer from them."""
+
+    options: Options
+    simulator: Simulator
+
+    @abstractmethod
+    def identity(self) -> Identity:
+        """How a journal knows this work."""
+
+    @abstractmethod
+    def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
+        """`budgets` are those through which a search reaches its own; see `Journal.budgets`."""
+
+    @abstractmethod
+    def result(self, coordinator: "Coordinator", stopped: str | None) -> Answer:
+        """The answer so far. `stopped` is what cut the task short, if anything."""
+
+
+class Coordinator:
+    """The runs still to make. Whoever makes them, the loop or the user, asks and tells here."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._simulator, options = task, task.simulator, task.options
+        self.stage: Stage | None = None
+        self.failed = 0
+        self._stages: Iterator[Stage] = iter(())
+        self._progress = ProgressReporter(options.progress)
+        self._outstanding = self._succeeded = 0
+        self._example: tuple[Job, Reply] | None = None
+        self.journal: Journal | None = None
+        if options.journal is not None:
+            self.journal = Journal(task.identity(), task.simulator.function, options)
+
+    def begin(self) -> None:
+        budget = self._task.options.budget
+        self._stages = self._task.stages(self.journal.budgets(budget) if self.journal else [budget])
+        self.next_stage()
+        if self.journal:
+            self.journal.accept()
+
+    def ask(self) -> list[Job]:
+        """The runs that have become possible and are not stored. At the end, `stage` is None."""
+        stored = self.journal.stored if self.journal else {}
+        wanted: list[Job] = []
+        while self.stage is not None:
+            jobs = self.stage.ask()
+            self._outstanding += len(jobs)
+            if not self._outstanding:
+                self.next_stage()
+                continue
+            known = [job for job in jobs if job in stored] if stored else []
+            wanted += [job for job in jobs if job not in stored] if known else jobs
+            if not known:
+                break
+            for job in known:
+                self._take(job, stored.pop(job))
+        return wanted
+
+    def tell(self, finished: Sequence[tuple[Job, Reply]]) -> None:
+        if self.journal and finished:
+            self.journal.store(finished)
+        for job, reply in finished:
+            self._take(job, reply)
+
+    def next_stage(self) -> None:
+        """Leave this stage, and any of its runs that are still out."""
+        if self.stage is not None:
+            self._progress.update(self.stage.name, self.stage.done, self.stage.done)
+        self._outstanding = 0
+        self.stage = next(self._stages, None)
+        if self.stage is not None:
+            self._progress.update(self.stage.name, 0, self.stage.total)
+        elif self._example and not self._succeeded:
+            raise self._error(*self._example, "Every run failed. ")
+
+    def warnings(self) -> Iterator[str]:
+        if self.journal:
+            yield from self.journal.warnings()
+        if self._example is None:
+            return
+        job, reply = self._example
+        run = (
+            f"the system with seed {job.seed}" if job.row is None else self._simulator.describe(job)
+        )
+        yield (
+            f"{self.failed:,} of {self.failed + self._succeeded:,} runs failed and were skipped. "
+            "The figures leave them out, and are biased if the runs that fail are unlike the rest. "
+            f"For example, the run of {run} {str(reply.failure).rstrip('.')}."
+        )
+
+    def close(self) -> None:
+        try:
+            self._progress.close()
+        finally:
+            if self.journal:
+                self.journal.close()
+
+    def _take(self, job: Job, reply: Reply) -> None:
+        assert self.stage is not None
+        if reply.failure is None:
+            self._succeeded += 1
+        else:
+            self._skip(job, reply)
+        self._outstanding -= 1
+        self.stage.tell(job, reply)
+        self._progress.update(self.stage.name, self.stage.done, self.stage.total)
+
+    def _skip(self, job: Job, reply: Reply) -> None:
+        if self._task.options.on_failure == "stop":
+            raise self._error(job, reply)
+        self.failed += 1
+        # The least job, not the first, so that the warning is the same in any order of arrival.
+        if self._example is None or job < self._example[0]:
+            self._example = job, reply
+        if (
+            self.failed >= max(HOPELESS_FAILURES, 2 * len(self._simulator.classes))
+            and not self._succeeded
+        ):
+            raise self._error(job, reply, f"The first {self.failed:,} runs all failed. ")
+
+    def _error(self, job: Job, reply: Reply, preface: str = "") -> SimulationError:
+        error = SimulationError(preface + self._simulator.explain(job, str(reply.failure)))
+        error.__cause__ = reply.cause
+        return error

@@ -1,0 +1,187 @@
+"""Call the user's function for one run, and check what it returns."""
+
+import math
+import reprlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from allocator.errors import AllocatorError, did_you_mean
+from allocator.running.runs import Job, Reply
+
+if TYPE_CHECKING:  # workers load this module, and start much sooner without pandas
+    from allocator.problem import Problem, Share
+
+
+class BadValue(Exception):
+    """What a run returned is not a cost."""
+
+
+class WatchedGenerator(np.random.Generator):
+    """A generator that notes the ways of taking randomness that leave its state as it was."""
+
+    lent = False
+
+    @property
+    def bit_generator(self) -> Any:
+        self.lent = True
+        return super().bit_generator
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        return [np.random.Generator(bits) for bits in self.bit_generator.spawn(n_children)]
+
+    def __reduce__(self) -> Any:
+        return np.random.Generator(self.bit_generator).__reduce__()
+
+
+class Simulator(ABC):
+    """All that a worker needs to make a task's runs. A job's `row` is its place in `classes`."""
+
+    function: Callable[..., Any]
+    classes: Sequence[str]
+
+    @abstractmethod
+    def call(self, job: Job, rng: np.random.Generator) -> Any: ...
+
+    @abstractmethod
+    def values(self, job: Job, returned: Any) -> tuple[float, ...]:
+        """What a run returned, as finite numbers; or else `BadValue`."""
+
+    @abstractmethod
+    def describe(self, job: Job) -> str:
+        """Which run this is, in words."""
+
+    def explain(self, job: Job, failure: str) -> str:
+        return f"The run of {self.describe(job)} {failure.rstrip('.')}."
+
+    def run(self, job: Job) -> Reply:
+        bits = np.random.PCG64(job.seed)
+        rng, before = WatchedGenerator(bits), bits.state
+        began = perf_counter()
+        try:
+            value = self.call(job, rng)
+        except (Exception, SystemExit) as error:
+            return Reply((), True, perf_counter() - began, describe_error(error), error)
+        return self.reply(job, value, rng.lent or bits.state != before, perf_counter() - began)
+
+    def reply(self, job: Job, value: Any, drew: bool, seconds: float) -> Reply:
+        try:
+            return Reply(self.values(job, value), drew, seconds)
+        except BadValue as error:
+            return Reply((), drew, seconds, str(error))
+
+
+class PlanSimulator(Simulator):
+    """Runs plans of a model's own form: `function(plan, seed)` gives one or more figures."""
+
+    def __init__(self, function: Callable[..., Any], plans: Sequence[Any]) -> None:
+        self.function, self._plans = function, plans
+        self.classes = [f"plan {number}" for number in range(len(plans))]
+
+    def call(self, job: Job, rng: np.random.Generator) -> Any:
+        return self.function(self._plans[job.row or 0], job.seed)
+
+    def run(self, job: Job) -> Reply:
+        return super().run(job)._replace(drew=True)  # from generators of its own
+
+    def values(self, job: Job, returned: Any) -> tuple[float, ...]:
+        return tuple(map(_number, np.ravel(returned)))
+
+    def describe(self, job: Job) -> str:
+        return f"{self.classes[job.row or 0]} with seed {job.seed}"
+
+
+class ProblemSimulator(Simulator):
+    """Runs a problem's `cost` or `system`."""
+
+    def __init__(self, problem: "Problem") -> None:
+        function = problem.cost if problem.cost is not None else problem.system
+        assert function is not None
+        self.function, self.classes, self.separable = function, problem.classes, problem.separable
+        self.casts = {
+            kind: float if kind in problem.divisible else int for kind in problem.resources
+        }
+
+    def call(self, job: Job, rng: np.random.Generator) -> Any:
+        if job.row is None:
+            return self.function(self.allocation(job.amounts), rng)
+        return self.function(self.classes[job.row], self.share(job.amounts), rng)
+
+    def values(self, job: Job, returned: Any) -> tuple[float, ...]:
+        return self._system_values(returned) if job.row is None else (_number(returned),)
+
+    def share(self, amounts: tuple[float, ...]) -> "Share":
+        return {kind: cast(x) for (kind, cast), x in zip(self.casts.items(), amounts, strict=True)}
+
+    def allocation(self, amounts: tuple[float, ...]) -> dict[str, "Share"]:
+        width = len(self.casts)
+        return {
+            name: self.share(amounts[j * width : (j + 1) * width])
+            for j, name in enumerate(self.classes)
+        }
+
+    def describe(self, job: Job) -> str:
+        if job.row is None:
+            return f"the system with allocation {self.allocation(job.amounts)} and seed {job.seed}"
+        name, share = self.classes[job.row], self.share(job.amounts)
+        return f"class {name!r} with share {share} and seed {job.seed}"
+
+    def explain(self, job: Job, failure: str) -> str:
+        """A failure, with all it takes to repeat it."""
+        rng = f"numpy.random.default_rng({job.seed})"
+        if job.row is None:
+            call = f"system(allocation, {rng})"
+        else:
+            call = f"cost({self.classes[job.row]!r}, {self.share(job.amounts)}, {rng})"
+        return f"{super().explain(job, failure)}\nTo repeat it: {call}"
+
+    def _system_values(self, value: Any) -> tuple[float, ...]:
+        if hasattr(value, "to_dict") and np.shape(value) == (len(self.classes),):  # a pandas Series
+            value = value.to_dict()
+        if not isinstance(value, Mapping):
+            if self.separable:
+                raise BadValue(f"returned {_shown(value)}; separable=True needs {{class: cost}}")
+            return (_number(value, wanted="a number or {class: cost}"),)
+        if len(value) != len(self.classes) or not all(name in value for name in self.classes):
+            raise BadValue(self._wrong_keys(value))
+        return tuple(_number(value[name], f" for class {name!r}") for name in self.classes)
+
+    def _wrong_keys(self, costs: Mapping[Any, Any]) -> str:
+        known = set(self.classes)
+        for key in costs:
+            if key not in known:
+                hint = did_you_mean(key, self.classes)
+                return f"returned a cost for {key!r}, which is not a class.{hint}"
+        return f"returned no cost for class {next(c for c in self.classes if c not in costs)!r}"
+
+
+def describe_error(error: BaseException) -> str:
+    if isinstance(error, AllocatorError):
+        return f"failed: {error}"
+    return f"raised {type(error).__name__}" + (f": {error}" if str(error) else "")
+
+
+def _number(value: Any, where: str = "", wanted: str = "one number") -> float:
+    if type(value) is not float:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if not isinstance(value, int | float | Real | Decimal | np.bool_):
+            raise BadValue(f"returned {_shown(value)}{where}; it must return {wanted}")
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf
+    if not math.isfinite(value):
+        raise BadValue(f"returned {value}{where}; a cost must be finite")
+    return value
+
+
+def _shown(value: Any) -> str:
+    if getattr(value, "shape", ()):
+        return f"a value of type {type(value).__name__} and shape {value.shape}"
+    return reprlib.repr(value)

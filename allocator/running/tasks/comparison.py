@@ -1,0 +1,107 @@
+"""Compare plans of any form by simulation, such as schedules, which are no `Problem`'s tables.
+
+The runs are made by the stage that confirms an allocation, in the same loop. So they too have
+common random numbers, workers, the journal, the progress bar and the policy on failures.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from allocator.estimate import Estimate
+from allocator.result import Baseline, Result
+from allocator.running.coordinator import Coordinator, Stage, Task
+from allocator.running.journal.identity import Identity, of_plans
+from allocator.running.options import Options
+from allocator.running.runs import Job, Reply, run_seed
+from allocator.running.simulator import PlanSimulator
+from allocator.running.tasks.confirmation import Confirmation, estimate_sum
+from allocator.running.tasks.repeatability import Repeatability
+from allocator.space import Array
+
+
+class Compared(NamedTuple):
+    """Each plan's `figures` have a row for each run. Those of a run that failed are NaN."""
+
+    figures: Mapping[Any, Array]
+    failed: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+class Comparison(Task[Compared]):
+    """Runs each distinct plan `options.confirm` times.
+
+    Args:
+        simulate: `f(plan, seed)`, one run. It gives a number, or several.
+        plans: Hashable values whose `repr` says all about them, such as tuples.
+        inputs: Such a value for all else that the figures depend on.
+        seeds: The seed of each plan's k-th run. Default: that of any confirmation's.
+    """
+
+    def __init__(
+        self,
+        simulate: Callable[[Any, int], Any],
+        plans: Iterable[Hashable],
+        inputs: object,
+        options: Options,
+        seeds: Callable[[int], int] | None = None,
+    ) -> None:
+        self._plans, self._inputs, self.options = list(dict.fromkeys(plans)), inputs, options
+        self.simulator = PlanSimulator(simulate, self._plans)
+        seed_of = seeds or (lambda repeat: run_seed(options.seed, "confirm 0", None, repeat))
+        self._runs = _KeptRuns(
+            [(row, ()) for row in range(len(self._plans))],
+            options.confirm,
+            "confirm",
+            lambda row, repeat: seed_of(repeat),
+            Repeatability(self.simulator),
+        )
+        self._runs.kept = [{} for _ in self._plans]
+
+    def identity(self) -> Identity:
+        return of_plans(self._plans, self.simulator.classes, self._inputs, self.options.seed)
+
+    def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
+        yield self._runs
+
+    def result(self, coordinator: Coordinator, stopped: str | None) -> Compared:
+        figures = {}
+        for plan, runs in zip(self._plans, self._runs.kept, strict=True):
+            width = max(map(len, runs.values()), default=1)
+            figures[plan] = np.full((self.options.confirm, width), math.nan)
+            figures[plan][list(runs)] = np.reshape(list(runs.values()), (-1, width))
+        return Compared(figures, coordinator.failed, tuple(coordinator.warnings()))
+
+
+class _KeptRuns(Confirmation):
+    kept: list[dict[int, tuple[float, ...]]]  # by plan and repeat
+
+    def tell(self, job: Job, reply: Reply) -> None:
+        if reply.values:
+            self.kept[job.row or 0][self._out[job]] = reply.values
+        super().tell(job, reply)
+
+
+def paired_result(
+    plan: tuple[pd.DataFrame, Array],
+    baselines: Mapping[str, tuple[pd.DataFrame, Array]],
+    *,
+    maximize: bool = False,
+    estimate: Callable[[Array], Estimate] = estimate_sum,
+    **fields: Any,
+) -> Result:
+    """From each plan's allocation and its column of costs. The first baseline leads."""
+    allocation, ours = plan
+    others = {}
+    for name, (table, theirs) in baselines.items():
+        saving = estimate(ours - theirs if maximize else theirs - ours)
+        if theirs is ours and len(ours):  # the same plan: one run is enough to be sure
+            saving = Estimate(0.0, 0.0, 0.0)
+        others[name] = Baseline(table, estimate(theirs), saving)
+    runs = min(int(np.isfinite(costs).sum()) for _, costs in (plan, *baselines.values()))
+    leading = next(iter(others.values())).improvement
+    fields = {"confirmed": runs, "stopped": "evaluated", **fields}
+    return Result(allocation, estimate(ours), leading, others, maximize=maximize, **fields)

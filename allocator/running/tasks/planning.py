@@ -1,0 +1,139 @@
+"""The task behind `allocate`, `evaluate` and `Session`: find or take a plan, then confirm it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocator.errors import AllocatorError, InputError
+from allocator.estimate import Estimate
+from allocator.methods.interface import Insight
+from allocator.problem import Problem
+from allocator.result import Baseline, Result
+from allocator.running.coordinator import Coordinator, Stage, Task
+from allocator.running.journal.identity import Identity, of_problem
+from allocator.running.options import Options
+from allocator.running.runs import run_seed
+from allocator.running.simulator import ProblemSimulator
+from allocator.running.tasks import result_tables
+from allocator.running.tasks.confirmation import Confirmation, Point, points_of, rare_event_warnings
+from allocator.running.tasks.repeatability import Repeatability
+from allocator.running.tasks.searching import Searching
+from allocator.space import Array
+
+UNKNOWN = Estimate.from_samples([])
+_SEARCH: Any = object()  # no plan is given; None is a user's mistake
+
+
+class Planning(Task[Result]):
+    """Find a plan or take the one given, and evaluate it beside the baselines."""
+
+    simulator: ProblemSimulator
+
+    def __init__(self, problem: Problem, options: Options, plan: pd.DataFrame = _SEARCH) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
+        self.problem, self.options, self.simulator = problem, options, ProblemSimulator(problem)
+        self.method = options.method if plan is _SEARCH else None
+        self._given = problem._space.start if self.method else problem._feasible(plan, "plan")
+        self._baselines = {"start": problem._space.start, **_checked(options.baselines, problem)}
+        self._repeatability = Repeatability(self.simulator)
+        self._searching: Searching | None = None
+        self._confirmation: Confirmation | None = None
+        self._found: tuple[Array, Insight] | None = None
+
+    def identity(self) -> Identity:
+        return of_problem(self.problem, self.options, searches=self.method is not None)
+
+    def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
+        seed, repeatability = self.options.seed, self._repeatability
+        if self.method and self.options.budget and not self.problem._space.is_fixed:
+            self._searching = Searching(self.problem, self.method, budgets, seed, repeatability)
+            yield self._searching
+        self._found = plan, insight = self._best()
+        points = [p for table in (plan, *self._baselines.values()) for p in self._points(table)]
+        # A longer search may have been asked for because of the last confirmation: use new seeds.
+        seeds = partial(run_seed, seed, f"confirm {len(budgets) - 1}")
+        self._confirmation = Confirmation(
+            points, self.options.confirm, "confirm", seeds, repeatability, insight.noiseless
+        )
+        yield self._confirmation
+
+    def result(self, coordinator: Coordinator, stopped: str | None) -> Result:
+        problem, searching = self.problem, self._searching
+        plan, insight = self._found or self._best()
+        baselines = {name: self._baseline(table, plan) for name, table in self._baselines.items()}
+        left = problem._share(problem._totals - plan[: len(problem.classes)].sum(0))
+        return Result(
+            allocation=problem._frame(plan),
+            cost=self._cost(plan),
+            improvement=baselines["start"].improvement,
+            baselines=baselines,
+            history=result_tables.history(problem, searching.search.history if searching else []),
+            worth=result_tables.worth(problem, insight.margins),
+            ties=result_tables.ties(problem, insight.moves),
+            unassigned={kind: max(left[kind], 0) for kind in problem.unassigned},
+            method={"name": self.method.name, **insight.details} if self.method else {},
+            maximize=problem.maximize,
+            seed=self.options.seed,
+            budget=self.options.budget if self.method else 0,
+            spent=searching.done / problem._space.runs_per_unit if searching else 0.0,
+            confirmed=self._confirmation.fewest_runs() if self._confirmation else 0,
+            failed=coordinator.failed,
+            stopped=stopped or self._ending(insight),
+            warnings=(*coordinator.warnings(), *self._cautions(plan), *insight.warnings),
+        )
+
+    def _best(self) -> tuple[Array, Insight]:
+        if self.method is None or self._searching is None:
+            return self._given, Insight()
+        plan = np.array(self._searching.search.best(), dtype=float)
+        if plan.shape != self._given.shape or not self.problem._space.holds(plan):
+            raise AllocatorError(
+                f"The method {self.method.name!r} is faulty: its plan breaks the totals or bounds."
+            )
+        return plan, self._searching.search.insight()
+
+    def _ending(self, insight: Insight) -> str:
+        if self.method is None:
+            return "evaluated"
+        # Methods work in pairs of runs, so a unit or so may be left over when the budget ends.
+        early = self._searching is not None and self._searching.unspent >= 2 and insight.noiseless
+        return "solved" if early or self.problem._space.is_fixed else "budget"
+
+    def _points(self, plan: Array) -> list[Point]:
+        return points_of(plan[: len(self.problem.classes)], self.problem.cost is not None)
+
+    def _cost(self, plan: Array) -> Estimate:
+        return self._confirmation.cost(self._points(plan)) if self._confirmation else UNKNOWN
+
+    def _baseline(self, other: Array, plan: Array) -> Baseline:
+        before, after = (other, plan) if self.problem.maximize else (plan, other)
+        saving = UNKNOWN
+        if self._confirmation:
+            saving = self._confirmation.rise(self._points(before), self._points(after))
+        return Baseline(self.problem._frame(other), self._cost(other), saving)
+
+    def _cautions(self, plan: Array) -> Iterator[str]:
+        if self._repeatability.warning:
+            yield self._repeatability.warning
+        if self._confirmation is None or not self._confirmation.drew:
+            return
+        totals = self._confirmation.samples(self._points(plan)).sum(1)
+        if not (
+            self._found and self._found[1].noiseless and len(set(totals[~np.isnan(totals)])) == 1
+        ):
+            yield from rare_event_warnings(totals)
+
+
+def _checked(baselines: Mapping[str, pd.DataFrame] | None, problem: Problem) -> dict[str, Array]:
+    """Baselines may have other totals than the problem, but are never run outside its bounds."""
+    checked = {}
+    for name, plan in (baselines or {}).items():
+        if not isinstance(name, str) or name == "start":
+            raise InputError(f"A baseline is named {name!r}; use any text but 'start'.")
+        checked[name] = table = problem._array(plan, f"The baseline {name!r}")
+        problem._check_within_bounds(table, f"The baseline {name!r}")
+    return checked

@@ -1,0 +1,149 @@
+"""A pool on the user's own executor: threads, processes or a cluster."""
+
+import ctypes
+import sys
+import threading
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import suppress
+from functools import partial
+from itertools import count
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from uuid import uuid4
+
+from allocator.errors import InputError, SimulationError
+from allocator.processes import kill_tree
+from allocator.running.runs import Job, Reply, timed_out
+from allocator.running.simulator import Simulator
+from allocator.running.workers.blas import one_thread
+from allocator.running.workers.runners import BatchReply
+from allocator.running.workers.transport import pack, run_batch, unpack
+
+# An executor need not say how large it is. Then keep enough batches out for a large cluster.
+ASSUMED_SIZE = 16
+MOST_BATCHES_OUT = 1024
+MODELS_KEPT = 4
+
+_own_models: dict[str, Simulator] = {}  # of calls made in this process, for its threads to use
+_received_models: dict[str, Simulator] = {}
+
+
+class ExecutorPool:
+    """Sends batches with only a token for the model, and the model itself to who asks for it."""
+
+    largest_batch = sys.maxsize
+
+    def __init__(self, simulator: Simulator, executor: Executor, timeout: float | None) -> None:
+        self._simulator, self._executor, self._timeout = simulator, executor, timeout
+        stated = getattr(executor, "_max_workers", None)
+        self.size = stated or ASSUMED_SIZE
+        self._room = 2 * stated if stated else MOST_BATCHES_OUT
+        self._token, self._serial = uuid4().hex, count()
+        self._packed: bytes | None = None
+        self._proven = False
+        self._out: dict[Future, Sequence[Job]] = {}
+        self._done: SimpleQueue[Future] = SimpleQueue()
+        _own_models[self._token] = simulator
+
+    def has_room(self) -> bool:
+        # Each of the first batches may have to be sent again with the model, so send few.
+        return len(self._out) < (self._room if self._proven else self.size)
+
+    def send(self, jobs: Sequence[Job], packed: bytes | None = None) -> None:
+        request = BatchRequest(self._token, next(self._serial), packed, jobs, self._timeout)
+        try:
+            future = self._executor.submit(run_request, request)
+        except Exception as error:
+            raise SimulationError(f"The executor takes no more runs: {_words(error)}.") from error
+        self._out[future] = jobs
+        future.add_done_callback(self._done.put)
+
+    def receive(self, seconds: float) -> list[BatchReply]:
+        futures = []
+        with suppress(Empty):
+            futures.append(self._done.get(timeout=max(seconds, 0)))
+            while True:
+                futures.append(self._done.get_nowait())
+        # Dask may never settle the futures of a client that has lost its scheduler.
+        client = getattr(self._executor, "_client", self._executor)
+        if not futures and getattr(client, "status", None) == "closed":
+            raise SimulationError("The executor has stopped working: its scheduler is gone.")
+        return [batch for future in futures if (batch := self._open(future))]
+
+    def close(self) -> None:
+        for future in self._out:
+            with suppress(Exception):  # the executor may be beyond reach
+                future.cancel()
+        del _own_models[self._token]
+
+    def _open(self, future: Future) -> BatchReply | None:
+        jobs = self._out.pop(future)
+        try:
+            answer = future.result()
+        except Exception as error:
+            executor_fault = isinstance(error, BrokenExecutor | CancelledError | ImportError)
+            return BatchReply(jobs, lost=_words(error), executor_fault=executor_fault)
+        if isinstance(answer, InputError):
+            raise answer
+        if answer is None:
+            self._packed = self._packed or pack(self._simulator)
+            self.send(jobs, self._packed)
+            return None
+        self._proven = True
+        return BatchReply(jobs, answer)
+
+
+class BatchRequest:
+    """A batch on its way. A plain object, so that Dask does not search it for tasks."""
+
+    def __init__(
+        self,
+        token: str,
+        serial: int,
+        packed: bytes | None,
+        jobs: Sequence[Job],
+        timeout: float | None,
+    ) -> None:
+        self.token, self.packed, self.jobs, self.timeout = token, packed, jobs, timeout
+        self.serial = serial  # or Dask would answer a retry with the failure it remembers
+
+
+def run_request(request: BatchRequest) -> list[Reply] | InputError | None:
+    """Make a batch of runs, on a worker. None asks for the model."""
+    simulator = _own_models.get(request.token) or _received_models.get(request.token)
+    if simulator is None:
+        if request.packed is None:
+            return None
+        loaded = unpack(request.packed)
+        if isinstance(loaded, InputError):
+            return loaded
+        simulator = _received_models[request.token] = loaded
+        for token in list(_received_models)[:-MODELS_KEPT]:
+            _received_models.pop(token, None)
+    run = partial(_run_within, request.timeout, simulator) if request.timeout else simulator.run
+    with one_thread():
+        return run_batch(run, request.jobs)
+
+
+def _run_within(limit: float, simulator: Simulator, job: Job) -> Reply:
+    """The process is not ours to kill, so a late run is abandoned and told to exit."""
+    replies: list[Reply] = []
+    thread = threading.Thread(target=lambda: replies.append(simulator.run(job)), daemon=True)
+    thread.start()
+    thread.join(min(limit, threading.TIMEOUT_MAX))
+    if replies:
+        return replies[0] if replies[0].seconds <= limit else timed_out(limit)
+    children = []
+    with suppress(OSError):  # only Linux says which thread started which program
+        children = Path(f"/proc/self/task/{thread.native_id}/children").read_text().split()
+    if thread.is_alive():
+        ident = ctypes.c_ulong(thread.ident or 0)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
+    for pid in children:
+        kill_tree(int(pid))
+    return timed_out(limit)
+
+
+def _words(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".rstrip(":. ")
