@@ -4,19 +4,22 @@ import math
 
 import numpy as np
 
-from allocator.methods.gaussian_process import exact
-from allocator.methods.gaussian_process.grid import points
-from allocator.methods.gaussian_process.learning import LearningSearch
-from allocator.methods.gaussian_process.probes import Probes
-from allocator.methods.gaussian_process.scan import scan_pattern, scan_size, spread_over
+from allocator.methods.gaussian_process import gp_constants as c
+from allocator.methods.gaussian_process import noiseless
+from allocator.methods.gaussian_process.acquisition import Acquisition
+from allocator.methods.gaussian_process.gp_search import GaussianProcessSearch
+from allocator.methods.gaussian_process.initial_design import (
+    design_size,
+    scaled_design,
+    unit_design,
+)
+from allocator.methods.gaussian_process.share_lattice import points
 from allocator.methods.interface import Outcome, Request, system_request
-from allocator.solving.knapsack import Tables, lagrange_multipliers, solve
+from allocator.solving.knapsack import Picks, Tables, lagrange_multipliers, solve
 from allocator.space import Array, Space
 
-ALLOCATIONS_PER_BATCH = 10
 
-
-class SeparableSearch(LearningSearch):
+class SeparableSearch(GaussianProcessSearch):
     """Packs the shares that each class most needs run into allocations that meet the totals.
 
     A batch is a panel: a few allocations, all on the same fresh streams.
@@ -24,7 +27,7 @@ class SeparableSearch(LearningSearch):
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._scanned: list[Array] = []
+        self._design: list[Array] = []
         self._asked: set[Request] = set()
         self._streams = self._panel_start = 0
 
@@ -34,58 +37,52 @@ class SeparableSearch(LearningSearch):
             shares = points(np.reshape(request.amounts, (self.space.classes, -1)))
             costs, drew = outcome or ([math.nan] * len(shares), False)
             for each, point, cost in zip(self.classes, shares, costs, strict=True):
-                if each.record.count(point) == request.stream - self._panel_start:
-                    each.record.add(point, cost, drew)
+                if each.data.count(point) == request.stream - self._panel_start:
+                    each.data.add(point, cost, drew)
 
-    def _scan(self, left: int) -> list[Request]:
+    def _initial_design(self, left: int) -> list[Request]:
         space = self.space
-        pattern = scan_pattern(space.types, scan_size(space.types, left) + 1, self.rng)
-        wishes = [spread_over(b.grid, self.rng.permutation(pattern)) for b in self.beliefs.rows]
-        self._scanned = [space.start, *map(space.nearest, np.stack(wishes, axis=1))]
-        return self._requests(self._scanned, range(1))
+        design = unit_design(space.types, design_size(space.types, left) + 1, self.rng)
+        shares = [scaled_design(m.lattice, self.rng.permutation(design)) for m in self.model.rows]
+        self._design = [space.start, *map(space.nearest, np.stack(shares, axis=1))]
+        return self._requests(self._design, range(1))
 
     def _test_for_noise(self, left: int) -> list[Request]:
-        repeats = math.ceil(self.beliefs.repeats_needed() / self.space.classes)
-        return self._requests(self._scanned[:repeats], range(1, 2))
+        repeats = math.ceil(self.model.repeats_needed() / self.space.classes)
+        return self._requests(self._design[:repeats], range(1, 2))
 
-    def _repeat_scan(self, left: int) -> list[Request]:
-        self.beliefs.judge_noise()
-        return [] if self.beliefs.exact else self._requests(self._scanned, range(1, 2))
+    def _repeat_design(self, left: int) -> list[Request]:
+        self.model.judge_noise()
+        return [] if self.model.noiseless else self._requests(self._design, range(1, 2))
 
-    def _settle_close_calls(self, left: int) -> list[Request]:
-        size = min(max(self.batch_size(left), ALLOCATIONS_PER_BATCH), left)
-        streams = max(2, size // ALLOCATIONS_PER_BATCH)
+    def _acquire(self, left: int) -> list[Request]:
+        size = min(max(self.batch_size(left), c.ALLOCATIONS_PER_BATCH), left)
+        streams = max(c.MIN_STREAMS, size // c.ALLOCATIONS_PER_BATCH)
         panel = self._open_panel(streams)
-        probes = {
-            j: Probes(self.planner, j)
-            for j, each in enumerate(self.classes)
-            if each.version and not each.exact
-        }
-        for each in probes.values():
-            each.hold(streams)
-        allocations = [self.planner.plan]
+        noisy = [j for j, each in enumerate(self.classes) if each.fits and not each.noiseless]
+        acquisitions = {j: Acquisition(self.incumbent, j) for j in noisy}
+        for each in acquisitions.values():
+            each.plan_held_share(streams)
+        allocations = [self.incumbent.plan]
         for _ in range(math.ceil(size / streams) - 1):
-            allocation, picks = self._pack({j: p.offers(streams) for j, p in probes.items()})
-            allocations.append(allocation)
-            for j, each in probes.items():
-                each.accept(int(picks[j]), streams)
+            picks = self._pack({j: each.option_values(streams) for j, each in acquisitions.items()})
+            allocations.append(self.incumbent.picked(picks))
+            for j, each in acquisitions.items():
+                each.plan_option(int(picks[j]), streams)
         return self._requests(allocations, panel)
 
     def _run_new_shares(self, left: int) -> list[Request]:
-        classes = self.space.classes
-        wanted = exact.open_questions(self.planner, classes, 3, left // 4 * classes)
-        allocations = []
-        if any(
-            point not in b.record.costs
-            for b, point in zip(self.classes, points(self.planner.plan), strict=False)
-        ):
-            allocations.append(self.planner.plan)
+        classes, incumbent = self.space.classes, self.incumbent
+        spare = left // c.PACKED_EXHAUSTIVE_DIVISOR * classes
+        wanted = noiseless.next_shares(incumbent, classes, c.PACKED_NOISELESS_BATCH, spare)
+        held = zip(self.classes, points(incumbent.plan), strict=False)
+        allocations = [] if all(p in each.data.costs for each, p in held) else [incumbent.plan]
         while any(wanted) and len(allocations) < left:
-            offers = {}
+            values = {}
             for j, shares in enumerate(wanted):
-                options = points(self.planner.forecasts[j].shares)
-                offers[j] = np.array([float(point in shares) for point in options])
-            allocation = self._pack(offers)[0]
+                options = points(incumbent.predictions[j].shares)
+                values[j] = np.array([float(point in shares) for point in options])
+            allocation = incumbent.picked(self._pack(values))
             met = [(j, p) for j, p in enumerate(points(allocation)[:classes]) if p in wanted[j]]
             if not met:
                 break
@@ -95,30 +92,28 @@ class SeparableSearch(LearningSearch):
         return self._requests(allocations, self._open_panel(1)) if allocations else []
 
     def _watch_for_rare_events(self) -> list[Request]:
-        records = [each.record for each in self.classes]
-        done = max(len(costs) for record in records for costs in record.costs.values() or [[]])
-        times = min(self.granted // 8, 100) - done
-        if times <= 0 or not any(record.drew and record.costs for record in records):
+        counts = [len(costs) for each in self.classes for costs in each.data.costs.values()]
+        times = self.rare_event_runs - max(counts, default=0)
+        if times <= 0 or not self.model.drew:
             return []
-        return self._requests([self.planner.plan, self.space.start], self._open_panel(times))
+        return self._requests([self.incumbent.plan, self.space.start], self._open_panel(times))
 
-    def _pack(self, offers: dict[int, Array]) -> tuple[Array, np.ndarray]:
+    def _pack(self, values: dict[int, Array]) -> Picks:
         """The balanced allocation of the greatest value, given that of each class's options."""
         costs = []
-        for j, belief in enumerate(self.beliefs.rows):
-            shares = self.planner.forecasts[j].shares
-            distance = np.abs(belief.grid.linear(shares) - belief.grid.linear(shares[0])).sum(1)
-            costs.append(np.where(self.planner.allowed[j], distance, np.inf))
-        top = max((float(values.max()) for values in offers.values()), default=0) or 1.0
-        for j, values in offers.items():
-            costs[j] = costs[j] - 1e6 * values / top
-        tables = Tables(self.planner.steps(), costs)
-        picks = solve(tables, lagrange_multipliers(tables))
-        return self.planner.picked(picks), picks
+        for j, each in enumerate(self.model.rows):
+            coordinates = each.lattice.linear_coordinates(self.incumbent.predictions[j].shares)
+            distance = np.abs(coordinates - coordinates[0]).sum(1)
+            costs.append(np.where(self.incumbent.allowed[j], distance, np.inf))
+        top = max((float(own.max()) for own in values.values()), default=0) or 1.0
+        for j, own in values.items():
+            costs[j] = costs[j] - c.VALUE_OVER_DISTANCE * own / top
+        tables = Tables(self.incumbent.steps(), costs)
+        return solve(tables, lagrange_multipliers(tables))
 
     def _open_panel(self, streams: int) -> range:
         for each in self.classes:
-            each.record.open_panel()
+            each.data.open_panel()
         self._panel_start = self._streams
         return range(self._streams, self._streams + streams)
 

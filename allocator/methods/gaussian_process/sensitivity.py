@@ -1,37 +1,38 @@
-"""What one step more or less would do to each class, and what follows for the planner."""
+"""What one step more or less would save in each class, and which transfers tie with the plan.
+
+The saving of a step d in class j is f_j(x_j) - f_j(x_j + d), with its posterior mean and variance.
+A transfer's saving is the sum of its two classes', which are independent. Intervals are
+mean +- INTERVAL_ERRORS standard errors, and a tie is a transfer whose interval reaches up to zero.
+"""
 
 import math
 
 import numpy as np
 
 from allocator.estimate import Estimate
-from allocator.methods.gaussian_process.belief import Beliefs
-from allocator.methods.gaussian_process.grid import typical_widths
+from allocator.methods.gaussian_process import gp_constants as c
+from allocator.methods.gaussian_process.class_model import HierarchicalModel
+from allocator.methods.gaussian_process.share_lattice import typical_widths
 from allocator.methods.interface import Margin, Move
 from allocator.space import Array, Space
 
-# Wider than the normal 1.96, since the noise and the curves' shapes are themselves estimated.
-SPREAD = 2.3
-MOST_TIES = 20
 
-
-class Steps:
+class Sensitivity:
     """The saving, and its variance, by class, direction (more, less) and type."""
 
-    def __init__(self, space: Space, beliefs: Beliefs, plan: Array) -> None:
-        widths = typical_widths(space)
-        small = space.divisible & (widths < 8)
-        self.sizes = np.where(small, 10 ** np.floor(np.log10(widths / 8)), 1)
+    def __init__(self, space: Space, model: HierarchicalModel, plan: Array) -> None:
+        fine = typical_widths(space) / c.MARGINS_PER_WIDTH
+        self.sizes = np.where(space.divisible & (fine < 1), 10 ** np.floor(np.log10(fine)), 1)
         moves = np.vstack([np.zeros(space.types), np.diag(self.sizes), -np.diag(self.sizes)])
         self.saving, self.variance = np.empty((2, space.rows, 2, space.types))
-        for j, belief in enumerate(beliefs.rows):
+        for j, each in enumerate(model.rows):
             wanted = plan[j] + moves
             shares = np.clip(wanted, space.lower[j], space.upper[j])
-            forecast = belief.forecast(shares)
-            possible = (shares == wanted).all(1) & belief.workable(shares)
-            saving = np.where(possible, (forecast.mean[0] - forecast.mean) * beliefs.unit, -np.inf)
-            self.saving[j] = saving[1:].reshape(2, -1)
-            self.variance[j] = forecast.doubt[1:].reshape(2, -1) * beliefs.unit**2
+            prediction = each.predict(shares)
+            possible = (shares == wanted).all(1) & each.allowed(shares)
+            saving = (prediction.mean[0] - prediction.mean) * model.unit
+            self.saving[j] = np.where(possible, saving, -np.inf)[1:].reshape(2, -1)
+            self.variance[j] = prediction.difference_variance[1:].reshape(2, -1) * model.unit**2
 
     def margins(self) -> list[Margin]:
         found = []
@@ -45,9 +46,9 @@ class Steps:
 
     def ties(self) -> list[Move]:
         found = []
-        hope = self.saving + SPREAD * np.sqrt(self.variance)
+        upper = self.saving + c.INTERVAL_ERRORS * np.sqrt(self.variance)
         for i, size in enumerate(self.sizes.tolist()):
-            takers, givers = np.argsort(-hope[:, :, i].T, kind="stable")[:, :MOST_TIES].tolist()
+            takers, givers = np.argsort(-upper[:, :, i].T, kind="stable")[:, : c.MAX_TIES].tolist()
             for source, target in ((s, t) for s in givers for t in takers if s != t):
                 saving = _estimate(
                     self.saving[source, 1, i] + self.saving[target, 0, i],
@@ -55,9 +56,9 @@ class Steps:
                 )
                 if saving.high >= 0:
                     found.append(Move(i, size, source, target, saving))
-        return sorted(found, key=lambda move: -move.saving.mean)[:MOST_TIES]
+        return sorted(found, key=lambda move: -move.saving.mean)[: c.MAX_TIES]
 
 
 def _estimate(mean: float, variance: float) -> Estimate:
-    half = SPREAD * math.sqrt(variance)
+    half = c.INTERVAL_ERRORS * math.sqrt(variance)
     return Estimate(float(mean), float(mean - half), float(mean + half))
