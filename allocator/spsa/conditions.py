@@ -1,4 +1,10 @@
-"""The papers' conditions on decreasing gains and widths."""
+"""The papers' conditions on decreasing gains and widths.
+
+For gains a / (k + A)^g and widths c / k^w, both conditions need g <= 1 and w > 0, and
+
+    A1  g - w > 1/2,  g > 2w,  6w >= g
+    F   g > 1/2,  w < g
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +18,11 @@ from allocator.spsa.gains import PowerLaw
 
 SOURCES = {"A1": "Sadegh and Spall", "F": "Bartkutė and Sakalauskas"}
 SLACK = 1e-6  # the papers' own choices sit exactly on some edges
+# Sequences are recognised as power laws only within these limits.
+FEWEST_TERMS = 4  # one more than a law has parameters
+BASES = (0.5, 1e8)  # a bracket for 1 + offset
+HIGHEST_EXPONENT = 20  # beyond it, the fall is as good as geometric
+FIT_TOLERANCE = 1e-6
 
 
 def unmet_conditions(gain: PowerLaw, width: PowerLaw, condition: str = "A1") -> list[str]:
@@ -47,7 +58,7 @@ def condition_warning(gain: PowerLaw | None, width: PowerLaw | None, condition: 
 
 def recognise(terms: Sequence[float]) -> PowerLaw | None:
     """The power law whose terms for k = 1, 2, ... these are, if there is one."""
-    if len(terms) < 4 or min(terms) <= 0:
+    if len(terms) < FEWEST_TERMS or min(terms) <= 0:
         return None
     if min(terms) == max(terms):
         return PowerLaw(terms[0])
@@ -59,11 +70,11 @@ def recognise(terms: Sequence[float]) -> PowerLaw | None:
     def misfit(base: float) -> float:
         return math.log1p((middle - 1) / base) / math.log1p((last - 1) / base) - early / whole
 
-    if misfit(0.5) * misfit(1e8) >= 0:
+    if misfit(BASES[0]) * misfit(BASES[1]) >= 0:
         return None
-    base = max(brentq(misfit, 0.5, 1e8), 1)  # 1 + offset
+    base = max(brentq(misfit, *BASES), 1)  # 1 + offset
     exponent = whole / math.log1p((last - 1) / base)
     fitted = terms[0] * (1 + np.arange(last) / base) ** -exponent
-    if exponent > 20 or not np.allclose(terms, fitted, rtol=1e-6, atol=0):
+    if exponent > HIGHEST_EXPONENT or not np.allclose(terms, fitted, rtol=FIT_TOLERANCE, atol=0):
         return None
     return PowerLaw.starting_at(terms[0], exponent, base - 1)

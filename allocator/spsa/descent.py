@@ -1,4 +1,12 @@
-"""The SPSA recursion x -= a * H, for all three papers."""
+"""The SPSA recursion, for all three papers.
+
+With gains a_k, and H_k the mean of `estimates` gradient estimates at x_(k-1) with the width c_k:
+
+    x_k = x_(k-1) - a_k H_k
+
+The step is rounded on the grid, and reset if it leaves the bounds. With a calibrated gain, it is
+first shortened to the longest trial step. The average is that of x_k from k = burn_in on.
+"""
 
 import math
 import warnings
@@ -17,7 +25,7 @@ from allocator.spsa.conditions import condition_warning, recognise
 from allocator.spsa.domain import Domain
 from allocator.spsa.estimators import OneSided, choose_estimator
 from allocator.spsa.gains import PowerLaw, Steps, as_steps
-from allocator.spsa.measuring import Cost, Meter
+from allocator.spsa.measuring import Cost, Oracle
 from allocator.spsa.perturbations import as_perturbation
 from allocator.spsa.watch import LOWER_THE_GAIN, Watch
 
@@ -95,7 +103,7 @@ def minimize(
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r}; it must be a function.")
     distribution = as_perturbation(perturbation)
-    meter = Meter(
+    oracle = Oracle(
         f,
         Domain.checked(x0, bounds, grid, reset),
         distribution,
@@ -103,10 +111,10 @@ def minimize(
         count(seed, "seed"),
     )
     estimates = count(estimates, "estimates", 1)
-    trials = Calibration(meter, common_random_numbers)
+    trials = Calibration(oracle, common_random_numbers)
     widths = trials.width() if width is None else as_steps(width, "width")
     gains = trials.gain(widths(1), iterations) if gain is None else as_steps(gain, "gain")
-    descent = Descent(meter, estimates, burn_in, common_random_numbers, trials.longest_step)
+    descent = Descent(oracle, estimates, burn_in, common_random_numbers, trials.longest_step)
     result = descent.run(gains, widths, iterations, callback)
     for message in result.warnings:
         warnings.warn(message, AllocatorWarning, stacklevel=2)
@@ -118,16 +126,16 @@ class Descent:
 
     def __init__(
         self,
-        meter: Meter,
+        oracle: Oracle,
         estimates: int = 1,
         burn_in: int = 0,
         common: bool = False,
         longest_step: float = math.inf,
     ) -> None:
-        self._meter, self._domain, self._longest_step = meter, meter.domain, longest_step
+        self._oracle, self._domain, self._longest_step = oracle, oracle.domain, longest_step
         self._estimates, self._burn_in, self._common = estimates, burn_in, common
-        self._watch = Watch(meter.domain)
-        self._x = self._average = meter.domain.start
+        self._watch = Watch(oracle.domain)
+        self._x = self._average = oracle.domain.start
         self._gains: list[float] = []
         self._widths: list[float] = []
 
@@ -155,7 +163,7 @@ class Descent:
             x=self._domain.for_user(self._x),
             average=self._average.copy(),
             iterations=len(self._gains),
-            evaluations=self._meter.evaluations,
+            evaluations=self._oracle.evaluations,
             resets=self._watch.resets,
             stopped=stopped,
             gain=gain,
@@ -167,12 +175,12 @@ class Descent:
         """The gradient estimate and the mean cost; None, and no move, if the run has diverged."""
         gradient, costs = self._estimate(width)
         if k == 1:
-            self._meter.require_finite_start(costs)
+            self._oracle.require_finite_start(costs)
         step = gain * gradient
         if self._longest_step < math.inf:
             step /= max(np.abs(step).max() / self._longest_step, 1)
         moved, was_reset = self._domain.move(self._x, step)
-        if self._watch.is_hopeless(costs, moved):
+        if self._watch.has_diverged(costs, moved):
             return None
         level = sum(costs) / len(costs)
         self._watch.record(level, step, was_reset)
@@ -185,8 +193,8 @@ class Descent:
     def _estimate(self, width: float) -> tuple[Array, list[float]]:
         total, costs = np.zeros(len(self._x)), []
         for _ in range(self._estimates):
-            stream = self._meter.new_stream() if self._common else None
-            gradient, measured = self._meter.gradient(self._x, width, stream)
+            stream = self._oracle.new_stream() if self._common else None
+            gradient, measured = self._oracle.gradient(self._x, width, stream)
             total += gradient
             costs += measured
         return total / self._estimates, costs
@@ -201,5 +209,5 @@ class Descent:
             steps if isinstance(steps, PowerLaw) else recognise(terms)
             for steps, terms in ((gain, self._gains), (width, self._widths))
         )
-        condition = "F" if isinstance(self._meter.estimator, OneSided) else "A1"
+        condition = "F" if isinstance(self._oracle.estimator, OneSided) else "A1"
         return condition_warning(next(laws), next(laws), condition)

@@ -1,4 +1,9 @@
-"""Gradient estimates from a few costs along one random direction."""
+"""Gradient estimates from a few costs y along one random direction Δ, with the width c.
+
+two-sided, of order 2m  H_i = sum over j = 1..m of b_j (y(x + jcΔ) - y(x - jcΔ)) / (c Δ_i)
+                        b_j = (-1)^(j+1) C(2m, m + j) / (j C(2m, m)); for order 2, b_1 = 1/2
+one-sided               H_i = (y(x + cΔ) - y(x)) Δ_i / (c E Δ²)
+"""
 
 import math
 from dataclasses import dataclass

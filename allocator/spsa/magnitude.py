@@ -1,4 +1,15 @@
-"""The best magnitude of a Bernoulli perturbation: formula (4) and Remark 1 of Sadegh and Spall."""
+"""The best magnitude of a Bernoulli perturbation: formula (4) and Remark 1 of Sadegh and Spall.
+
+For the gain a / k^g, the width c / k^w and the magnitude m, the asymptotic mean square error is
+proportional to K1 / m² + K2 m⁴ (their formula 3), which is least at m = (K1 / (2 K2))^(1/6).
+
+    P   a * the Hessian - (g - 2w) / 2 * I, the last term only if g = 1
+    s²  the variance of a difference of two costs at the optimum
+    T   T_l = L_lll + 3 * the sum of L_iil over i other than l, for the mean cost L
+
+    K1 = (a / c)² s² trace(P^-1) / 8
+    K2 = |P^-1 a c² T / 6|² if 6w = g, and otherwise 0
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +27,7 @@ from allocator.spsa.descent import Descent, Minimum
 from allocator.spsa.domain import Domain
 from allocator.spsa.estimators import TwoSided
 from allocator.spsa.gains import PowerLaw, Steps, as_steps
-from allocator.spsa.measuring import Cost, Meter
+from allocator.spsa.measuring import Cost, Oracle
 from allocator.spsa.perturbations import Bernoulli
 
 AROUND_THE_GUESS = (0.5, 0.7, 1, 1.4, 2)
@@ -24,6 +35,8 @@ LONG_RUN = 40  # times the iterations of interest; the paper has 50,000 for 1,20
 LONG_RUN_MAGNITUDE = 0.1
 NOISE_SAMPLES = 1000
 SMOOTHING_SAMPLES = 20
+DERIVATIVE_STEP = 0.01  # of the optimum's size
+WIDEST_PROBE = 100  # times the optimum's size; wider means that the bias found is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,25 +63,25 @@ def error_constants(
     """K1 and K2 of formula (3), from a prior model's noise and derivatives at its optimum."""
     if unmet := unmet_conditions(gain, width):
         raise InputError(f"Formula (4) rests on condition A1, which needs {' and '.join(unmet)}.")
-    meter = _meter(model, vector(optimum, "optimum"), 1, seed)
-    x, streams = meter.domain.start, [meter.new_stream() for _ in range(SMOOTHING_SAMPLES)]
-    noise = 2 * np.var([meter.cost(x) for _ in range(NOISE_SAMPLES)], ddof=1)  # of a difference
+    oracle = _oracle(model, vector(optimum, "optimum"), 1, seed)
+    x, streams = oracle.domain.start, [oracle.new_stream() for _ in range(SMOOTHING_SAMPLES)]
+    noise = 2 * np.var([oracle.cost(x) for _ in range(NOISE_SAMPLES)], ddof=1)  # of a difference
     hessian, third = _derivatives(
-        lambda point: float(np.mean([meter.cost(point, stream) for stream in streams])),
+        lambda point: float(np.mean([oracle.cost(point, stream) for stream in streams])),
         x,
-        0.01 * meter.domain.size,
+        DERIVATIVE_STEP * oracle.domain.size,
     )
     a, c = gain.scale, width.scale
     rate = gain.exponent - 2 * width.exponent if gain.exponent > 1 - SLACK else 0
-    pull = a * hessian - rate / 2 * np.eye(len(x))
-    eigenvalues = np.linalg.eigvalsh(pull)
+    drift = a * hessian - rate / 2 * np.eye(len(x))
+    eigenvalues = np.linalg.eigvalsh(drift)
     if eigenvalues[0] <= 0:
         raise InputError(
             "The model has no strict minimum at optimum, or a gain with exponent 1 is too small "
             "for its curvature."
         )
     k1 = (a / c) ** 2 * noise / 8 * (1 / eigenvalues).sum()
-    bias = np.linalg.solve(pull, a * c**2 / 6 * third)
+    bias = np.linalg.solve(drift, a * c**2 / 6 * third)
     bias_lasts = 6 * width.exponent <= gain.exponent + SLACK
     return float(k1), float(bias @ bias) * bias_lasts
 
@@ -105,7 +118,7 @@ def choose_magnitude(
     first, *seeds = np.random.default_rng(count(seed, "seed")).integers(2**63, size=runs + 1)
 
     def run(magnitude: float, length: int, seed: int) -> Minimum:
-        return Descent(_meter(model, start, magnitude, seed)).run(gains, widths, length)
+        return Descent(_oracle(model, start, magnitude, seed)).run(gains, widths, length)
 
     if optimum is None:
         long_run = run(LONG_RUN_MAGNITUDE, LONG_RUN * iterations, first)
@@ -130,9 +143,9 @@ def choose_magnitude(
     return MagnitudeChoice(float(ranked.index[0]), centre, table)
 
 
-def _meter(model: Cost, start: Array, magnitude: float, seed: int) -> Meter:
+def _oracle(model: Cost, start: Array, magnitude: float, seed: int) -> Oracle:
     domain = Domain.checked(start, None, False, "clip")
-    return Meter(model, domain, Bernoulli(magnitude), TwoSided(), count(seed, "seed"))
+    return Oracle(model, domain, Bernoulli(magnitude), TwoSided(), count(seed, "seed"))
 
 
 def _squared_error(found: Minimum, optimum: Array) -> float:
@@ -152,7 +165,7 @@ def _around_formula(model: Cost, x: Array, gain: Steps, width: Steps, seed: int)
     if not (isinstance(gain, PowerLaw) and isinstance(width, PowerLaw)):
         raise InputError("Formula (4) needs gain and width as PowerLaw; or give magnitudes.")
     guess = optimal_magnitude(*error_constants(model, x, gain=gain, width=width, seed=seed))
-    if not 0 < guess * width.scale < 100 * max(np.abs(x).max(), 1):
+    if not 0 < guess * width.scale < WIDEST_PROBE * max(np.abs(x).max(), 1):
         raise InputError(
             f"Formula (4) gives {guess:.3g}: the model has no noise, or no lasting bias "
             "(Remark 2), to set against the other. Give the magnitudes to try."
@@ -161,7 +174,7 @@ def _around_formula(model: Cost, x: Array, gain: Steps, width: Steps, seed: int)
 
 
 def _derivatives(f: Callable[[Array], float], x: Array, h: float) -> tuple[Array, Array]:
-    """The Hessian, and for each l the sum that biases SPSA: L_lll + 3 L_iil over all i but l."""
+    """The Hessian and T, by central differences."""
     size, steps = len(x), h * np.eye(len(x))
     # corners[s, t, i, l] is f(x ± h e_i ± h e_l), plus for index 0.
     signs = (steps, -steps)

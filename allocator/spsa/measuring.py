@@ -16,7 +16,7 @@ from allocator.spsa.perturbations import Bernoulli, Perturbation
 Cost = Callable[[Any, np.random.Generator], float]
 
 
-class Meter:
+class Oracle:
     """Measures costs and gradients within a domain, and counts the calls."""
 
     def __init__(
@@ -75,17 +75,17 @@ class Meter:
         )
 
     def _probe(self, x: Array, width: float, delta: Array) -> tuple[Array, Array]:
-        domain, estimator, reach = self.domain, self.estimator, self.perturbation.reach
+        domain, estimator, largest = self.domain, self.estimator, self.perturbation.reach
         limits = domain.low, domain.high
         if domain.grid and isinstance(estimator, TwoSided):
-            if not math.isclose(width * reach, round(width * reach)):
+            if not math.isclose(width * largest, round(width * largest)):
                 raise InputError(
                     f"On the grid the probes must be whole, but width times the perturbation's "
-                    f"magnitude is {width * reach:g}."
+                    f"magnitude is {width * largest:g}."
                 )
-            return probes.on_grid(estimator, x, width * reach, delta, limits)
+            return probes.on_grid(estimator, x, width * largest, delta, limits)
         if domain.is_bounded:
-            return probes.in_box(estimator, x, width, delta, limits, reach)
+            return probes.in_box(estimator, x, width, delta, limits, largest)
         return probes.unbounded(estimator, x, width, delta)
 
     def _check_grid(self) -> None:

@@ -14,6 +14,12 @@ from allocator.space import Array
 
 Shape = int | tuple[int, ...]
 
+UNBOUNDED_SDS = 3.0  # stand for the largest draw where there is none
+SYMMETRY_TAILS = np.array([0.0123, 0.1234, 0.3456])  # clear of a discrete one's likely jumps
+# E[1/Δ²] is finite only if the mass within ε of zero falls faster than ε squared: so, between
+# these two ε, in standard deviations, to clearly less than a hundredth.
+NEAR_ZERO, MOST_MASS_RATIO = np.array([1e-3, 1e-4]), 0.009
+
 
 class Perturbation(ABC):
     """A distribution that is symmetric about zero."""
@@ -134,14 +140,14 @@ class Gaussian(Perturbation):
 
     @property
     def reach(self) -> float:
-        return 3.0
+        return UNBOUNDED_SDS
 
 
 class _FromScipy(Perturbation):
     def __init__(self, distribution: Any) -> None:
         self._distribution = distribution
-        tails = np.array([0.0123, 0.1234, 0.3456])  # clear of a discrete one's likely jumps
-        if not np.allclose(distribution.ppf(tails), -distribution.ppf(1 - tails), atol=0):
+        low, high = distribution.ppf(SYMMETRY_TAILS), distribution.ppf(1 - SYMMETRY_TAILS)
+        if not np.allclose(low, -high, atol=0):
             raise InputError(f"The perturbation, {self!r}, must be symmetric about zero.")
         if not 0 < self.mean_square < math.inf:
             raise InputError(f"The perturbation, {self!r}, must have a finite variance above zero.")
@@ -158,17 +164,16 @@ class _FromScipy(Perturbation):
 
     @cached_property
     def mean_inverse_square(self) -> float:
-        # The moment is finite only if the mass within ε of zero falls faster than ε squared.
-        near = math.sqrt(self.mean_square) * np.array([1e-3, 1e-4])
+        near = math.sqrt(self.mean_square) * NEAR_ZERO
         wide, narrow = self._distribution.cdf(near) - self._distribution.cdf(-near)
-        if narrow > 0.009 * wide:
+        if narrow > MOST_MASS_RATIO * wide:
             return math.inf
         return float(self._distribution.expect(lambda d: np.where(d == 0, np.inf, d) ** -2.0))
 
     @cached_property
     def reach(self) -> float:
         largest = float(self._distribution.support()[1])
-        return largest if math.isfinite(largest) else 3 * math.sqrt(self.mean_square)
+        return largest if math.isfinite(largest) else UNBOUNDED_SDS * math.sqrt(self.mean_square)
 
 
 NAMED: dict[str, Perturbation] = {"bernoulli": Bernoulli(), "gaussian": Gaussian()}

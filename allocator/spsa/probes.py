@@ -26,14 +26,14 @@ def in_box(
     width: Array | float,
     delta: Array,
     limits: Limits,
-    reach: float,
+    largest: float,
 ) -> tuple[Array, Array]:
-    """`reach` is the largest |delta|; a draw beyond it is cut."""
+    """A draw whose |delta| is above `largest` is cut."""
     low, high = limits
-    furthest = reach * estimator.stencil.max()
+    furthest = largest * estimator.stencil.max()
     fitted = np.minimum(width, (high - low) / (2 * furthest))
     centre = np.clip(point, low + fitted * furthest, high - fitted * furthest)
-    delta = np.clip(delta, -reach, reach)
+    delta = np.clip(delta, -largest, largest)
     points = centre + np.multiply.outer(estimator.stencil, fitted * delta)
     weights = estimator.weights(delta, np.where(fitted > 0, fitted, np.inf))
     return np.clip(points, low, high), weights

@@ -10,12 +10,14 @@ from allocator.space import Array
 from allocator.spsa.domain import Domain
 
 # How far above the first cost counts as diverging, in multiples of the first costs' size.
-HOPELESS = 1e12
+DIVERGED = 1e12
 SUSPECT = 100
 FIRST = 5  # iterations that set that size
 RECENT = 50  # iterations that show how a run ended
-FURTHEST = 1e150
-FURTHEST_ON_GRID = 2.0**53
+LAST = 10  # iterations that give the final cost; fewer are not judged
+OVERSHOOT, OVERSHOOT_PART = 1.5, 0.25  # steps of this many times the box, this often, are too long
+FURTHEST = 1e150  # its square is still finite
+FURTHEST_ON_GRID = 2.0**53  # floats skip whole numbers beyond it
 
 LOWER_THE_GAIN = (
     "Lower the gain (a fixed one is stable only while it times the trace of the cost's Hessian "
@@ -33,7 +35,7 @@ class Watch:
         self._recent: deque[tuple[float, Array, bool]] = deque(maxlen=RECENT)
         self.resets = 0
 
-    def is_hopeless(self, costs: list[float], point: Array) -> bool:
+    def has_diverged(self, costs: list[float], point: Array) -> bool:
         """Whether an iteration's costs, or the point it would move to, show divergence."""
         level = min(costs)
         if math.isnan(self._first):
@@ -41,7 +43,7 @@ class Watch:
         if len(self._differences) < FIRST and max(costs) > level:
             self._differences.append(max(costs) - level)
             self._size = abs(self._first) + median(self._differences)
-        exploded = self._size > 0 and level - self._first > HOPELESS * self._size
+        exploded = self._size > 0 and level - self._first > DIVERGED * self._size
         return exploded or math.inf in costs or not np.abs(point).max() < self._furthest
 
     def record(self, level: float, step: Array, was_reset: bool) -> None:
@@ -50,16 +52,16 @@ class Watch:
 
     def warning(self) -> str | None:
         """What went wrong, if anything did, judged by the latest iterations."""
-        if len(self._recent) < 2 * FIRST:
+        if len(self._recent) < LAST:
             return None
         levels, steps, resets = map(np.array, zip(*self._recent, strict=True))
-        domain, level = self._domain, np.median(levels[-2 * FIRST :])
+        domain, level = self._domain, np.median(levels[-LAST:])
         if self._size > 0 and level - self._first > SUSPECT * self._size:
             return (
                 f"The run seems to diverge: the cost rose from {self._first:.3g} to {level:.3g}. "
                 + LOWER_THE_GAIN
             )
-        if (np.abs(steps) > (domain.high - domain.low) * 1.5).any(1).mean() > 1 / 4:
+        if (np.abs(steps) > (domain.high - domain.low) * OVERSHOOT).any(1).mean() > OVERSHOOT_PART:
             return f"The run diverged against the bounds: its steps overshoot. {LOWER_THE_GAIN}"
         if domain.reset != "clip" and resets.mean() > 1 / 2:
             return (
