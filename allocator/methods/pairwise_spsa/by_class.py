@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from allocator.methods.interface import Outcome, Request
-from allocator.methods.pairwise_spsa.probes import Probe
-from allocator.methods.pairwise_spsa.search import PairwiseSearch
-from allocator.methods.pairwise_spsa.settings import Settings
+from allocator.methods.pairwise_spsa.mixed_probes import Probe
+from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
 from allocator.space import Array, Space
 
 
@@ -104,7 +104,7 @@ class ClassSearch(PairwiseSearch):
         costs = np.array([[turn.costs[request] for request in turn.requests] for turn in turns])
         if not np.isnan(costs).any():
             probe = Probe(*np.array([turn.probe for turn in turns]).swapaxes(0, 1))
-            gradients = state.memory.gradients(rows, probe, *costs.T)
+            gradients = state.control.gradients(rows, probe, *costs.T)
             other = gradients[1:] if len(rows) == 2 else np.zeros(gradients.shape)
             j, k = np.array(turns[0].pair)[:, None]
             state.exchange(j, k, gradients[:1], other)
@@ -123,6 +123,6 @@ class ClassSearch(PairwiseSearch):
     def _close_rounds(self) -> None:
         while self._open and not self._open[0].unfinished:
             round_ = self._open.popleft()
-            self._ledger.costs[list(round_.costs)] = list(round_.costs.values())
+            self._average.costs[list(round_.costs)] = list(round_.costs.values())
             rows, amounts = np.array(list(round_.amounts)), np.array(list(round_.amounts.values()))
-            self._ledger.close_round(rows, amounts, round_.runs)
+            self._average.close_round(rows, amounts, round_.runs)

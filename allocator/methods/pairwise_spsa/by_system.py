@@ -1,23 +1,24 @@
-"""The search where a run is the whole system: all of a round's pairs share two balanced runs."""
+"""The search where a run is the whole system: all of a round's pairs share two balanced runs.
+
+Each pair (j, k) is probed along a transfer between its classes, so both runs keep every total.
+With only the total to go by, the one difference serves all n transfers probed, and the default
+gain is multiplied by min(DAMPING / sqrt(n), 1).
+"""
 
 import math
 
 import numpy as np
 
 from allocator.methods.interface import Outcome, Request, system_request
-from allocator.methods.pairwise_spsa.probes import Probe
+from allocator.methods.pairwise_spsa import pairwise_constants as c
+from allocator.methods.pairwise_spsa.mixed_probes import Probe
+from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
 from allocator.methods.pairwise_spsa.schedules import Pairs
-from allocator.methods.pairwise_spsa.search import PairwiseSearch
-from allocator.methods.pairwise_spsa.settings import Settings
 from allocator.space import Array, Space
-
-# With only a total to go by, the step shrinks as the root of the number of transfers probed.
-DAMPING = 1.4
 
 
 class SystemSearch(PairwiseSearch):
-    """Each pair is probed by a transfer within the pair, so that both runs keep every total."""
-
     def __init__(
         self, settings: Settings, space: Space, names: tuple[str, ...], rng: np.random.Generator
     ) -> None:
@@ -45,7 +46,7 @@ class SystemSearch(PairwiseSearch):
     def _begin_round(self) -> None:
         while self._round is None and (pairs := self._take_round(2)) is not None:
             probe = self._probe(pairs)
-            streams = self._streams(self._ledger.rounds)
+            streams = self._streams(self._average.rounds)
             self._asked = [
                 system_request(self._space, allocation, stream)
                 for allocation, stream in zip((probe.plus, probe.minus), streams, strict=True)
@@ -58,7 +59,7 @@ class SystemSearch(PairwiseSearch):
 
     def _end_round(self, runs: int) -> None:
         rows = np.arange(self._space.classes)
-        self._ledger.close_round(rows, self.recursion.point[rows], runs)
+        self._average.close_round(rows, self.recursion.point[rows], runs)
         self._round = None
 
     def _probe(self, pairs: Pairs) -> Probe:
@@ -87,24 +88,23 @@ class SystemSearch(PairwiseSearch):
         for i in np.flatnonzero(~self._space.divisible):
             whole = np.floor(point[:, i])
             parts = np.cumsum((point[:, i] - whole)[order])
-            # Kept off 0 and 1, where the rounding errors of the iterate could add or drop a unit.
-            ends = np.floor(parts + self._rng.uniform(0.05, 0.95))
+            ends = np.floor(parts + self._rng.uniform(*c.ROUNDING_OFFSET))
             whole[order] += np.diff(ends, prepend=0)
             rounded[:, i] = whole
         return rounded
 
     def _meet(self, pairs: Pairs, probe: Probe, plus: Array, minus: Array) -> None:
         state, (j, k), classes = self.recursion, pairs.T, self._space.classes
-        self._ledger.costs[0] = (plus.sum() + minus.sum()) / 2
+        self._average.costs[0] = (plus.sum() + minus.sum()) / 2
         probe = Probe(*(table[:classes] for table in probe))
         with_class, damping = bool(k[0] < classes), 1.0
         if self._space.kind == "separable" and len(plus) == len(minus) == classes:
-            gradients = state.memory.gradients(np.arange(classes), probe, plus, minus)
+            gradients = state.control.gradients(np.arange(classes), probe, plus, minus)
         else:
             transfers = int(np.count_nonzero(probe.weights[j]))
-            gradients = state.memory.gradients_from_total(
+            gradients = state.control.gradients_from_total(
                 probe, plus.sum(), minus.sum(), transfers, sides=1 + with_class
             )
-            damping = min(DAMPING / math.sqrt(max(transfers, 1)), 1)
+            damping = min(c.DAMPING / math.sqrt(max(transfers, 1)), 1)
         other = gradients[k] if with_class else np.zeros(gradients[j].shape)
         state.exchange(j, k, gradients[j], other, damping)

@@ -1,23 +1,32 @@
-"""The iterate, and the exchange between two classes that moves it."""
+"""The iterate, and the exchange between two classes that moves it.
+
+    x_j, H_j  (type,)  class j's share (the paper's θ) and its gradient estimate
+    t         the meetings so far, this one included, of whichever class has had fewer
+    share     (type,)  what an average class can expect to hold above its minimum
+    spread    (type,)  the running mean of |H_k - H_j|
+
+    x_j += a (H_k - H_j), and x_k -= the same, cut to the bounds                           (1)
+
+On the grid, a H_k and a H_j are each rounded, and a step that breaks a bound is undone. Unless the
+user gives them, the gain and the width (at class j's own t, for the perturbation Δ) are
+
+    a = GAIN(t) share / spread                                                             (2)
+    c = WIDTH(t) stretch_j (w (x_j - lower_j) + (1 - w) share) / sqrt(E Δ²)                (3)
+
+where w = OWN_SHARE_WEIGHT, and the stretch is that of `control_variate`.
+"""
 
 import math
 
 import numpy as np
 
-from allocator.methods.pairwise_spsa.memory import Memory
+from allocator.methods.pairwise_spsa import pairwise_constants as c
+from allocator.methods.pairwise_spsa.control_variate import ControlVariate
+from allocator.methods.pairwise_spsa.pairwise_settings import Settings
 from allocator.methods.pairwise_spsa.schedules import Rows
-from allocator.methods.pairwise_spsa.settings import Settings
 from allocator.space import Array, Space, round_balanced
-from allocator.spsa.gains import PowerLaw, Steps, as_steps
+from allocator.spsa.gains import Steps, as_steps
 from allocator.spsa.perturbations import as_perturbation
-
-# The default step and probe, as fractions of a typical share.
-STEP = PowerLaw.starting_at(0.35, 0.7, offset=4)
-WIDTH = PowerLaw(0.1, 1 / 6)
-# The least weight of the newest difference in the running spread.
-FORGETTING = 0.1
-# The rate at which slopes are learned; less from perturbations whose size varies.
-LEARNING = 0.5
 
 
 class Recursion:
@@ -26,7 +35,7 @@ class Recursion:
     An exchange reads and writes only its own two classes, so exchanges of different classes may
     happen in any order. For that reason nothing is global: each class keeps its own estimate of
     the gradients' spread and averages it with every partner's, and the reserve is split into a
-    purse for each class, which are further rows that cost nothing.
+    slack variable for each class, which are further rows that cost nothing.
     """
 
     def __init__(self, settings: Settings, space: Space) -> None:
@@ -34,34 +43,36 @@ class Recursion:
         self.classes = classes = space.classes
         room = space.upper > space.lower
         self.free = np.flatnonzero(room[:classes].any(1))
-        self.has_purses = bool(room[classes:].any())
+        self.has_slack = bool(room[classes:].any())
         self.point, self.lower, self.upper = (
             table[:classes].copy() for table in (space.start, space.lower, space.upper)
         )
         self._share = _typical_share(space)
-        if self.has_purses:
-            self._add_purses()
-        self._gain = STEP if settings.gain is None else as_steps(settings.gain, "gain")
-        self._width = WIDTH if settings.width is None else as_steps(settings.width, "width")
+        if self.has_slack:
+            self._add_slack()
+        self._gain = c.GAIN if settings.gain is None else as_steps(settings.gain, "gain")
+        self._width = c.WIDTH if settings.width is None else as_steps(settings.width, "width")
         self._meetings = np.zeros(len(self.point), dtype=int)
         self._spread = np.zeros(self.point.shape)
         delta = as_perturbation(settings.perturbation)
         self._delta_size = np.where(space.divisible, math.sqrt(delta.mean_square), 1)
+        # Less is learned from perturbations whose size varies.
         evenness = np.where(space.divisible, self._delta_size / delta.reach, 1)
         # With a given gain nothing is learned, and the estimate is the paper's.
-        self.memory = Memory(classes, LEARNING * evenness * (settings.gain is None))
+        learning = c.SLOPE_LEARNING * evenness * (settings.gain is None)
+        self.control = ControlVariate(classes, learning)
         self.gains = np.zeros(self.point.shape)
         self.tried = self.moved = self.undone = 0
 
-    def _add_purses(self) -> None:
+    def _add_slack(self) -> None:
         space = self._space
         spare = space.start[-1] - space.lower[-1]
-        purses = np.zeros(self.point.shape)
+        slack = np.zeros(self.point.shape)
         even = np.tile(spare / len(self.free), (len(self.free), 1))
-        purses[self.free] = round_balanced(even, spare, space.divisible)
-        most = np.broadcast_to(space.upper[-1] - space.lower[-1], purses.shape)
-        self.point = np.vstack([self.point, purses])
-        self.lower = np.vstack([self.lower, np.zeros(purses.shape)])
+        slack[self.free] = round_balanced(even, spare, space.divisible)
+        most = np.broadcast_to(space.upper[-1] - space.lower[-1], slack.shape)
+        self.point = np.vstack([self.point, slack])
+        self.lower = np.vstack([self.lower, np.zeros(slack.shape)])
         self.upper = np.vstack([self.upper, most])
 
     def widths(self, rows: Rows) -> Array:
@@ -69,11 +80,11 @@ class Recursion:
         if self._settings.width is not None:
             return widths * np.ones(self._space.types)
         own = self.point[rows] - self.lower[rows]
-        size = 0.75 * own + 0.25 * self._share  # never zero, even at the minimum
-        return widths * self.memory.stretch[rows, None] * size / self._delta_size
+        size = c.OWN_SHARE_WEIGHT * own + (1 - c.OWN_SHARE_WEIGHT) * self._share
+        return widths * self.control.stretch[rows, None] * size / self._delta_size
 
     def exchange(self, j: Rows, k: Rows, own: Array, other: Array, damping: float = 1.0) -> None:
-        """θj += a (Hk - Hj) and θk -= the same, for the types where neither H is NaN."""
+        """(1), for the types where neither H is NaN."""
         known = ~np.isnan(own + other)
         own, other = np.where(known, own, 0), np.where(known, other, 0)
         self._meetings[j] += 1
@@ -89,14 +100,14 @@ class Recursion:
             wanted = np.where(self._space.divisible, wanted, rounded)
         self.tried += int((own != other).any(1).sum())
         self._transfer(j, k, wanted)
-        if self.has_purses and k[0] < self.classes:
-            self._level_purses(j + self.classes, k + self.classes)
+        if self.has_slack and k[0] < self.classes:
+            self._level_slack(j + self.classes, k + self.classes)
 
     def _update_spread(self, j: Rows, k: Rows, difference: Array, known: Array) -> Array:
-        # A class's slope against a purse is on another scale than against a class.
+        # A class's slope against its slack is on another scale than against a class.
         keeper = j if k[0] < self.classes else k
         spread = (self._spread[keeper] + self._spread[k]) / 2
-        weight = np.maximum(1 / self._meetings[k], FORGETTING)[:, None] * known
+        weight = np.maximum(1 / self._meetings[k], c.SPREAD_FORGETTING)[:, None] * known
         spread += weight * (np.abs(difference) - spread)
         self._spread[keeper] = self._spread[k] = spread
         return spread
@@ -114,7 +125,7 @@ class Recursion:
         point[j] += amount
         point[k] -= amount
 
-    def _level_purses(self, j: Rows, k: Rows) -> None:
+    def _level_slack(self, j: Rows, k: Rows) -> None:
         pool = self.point[j] + self.point[k]
         whole = self._settings.grid & ~self._space.divisible
         self.point[j] = np.where(whole, pool // 2, pool / 2)
@@ -127,7 +138,7 @@ def _terms(sequence: Steps, counts: Rows) -> Array:
 
 
 def _typical_share(space: Space) -> Array:
-    """For each type, what an average class can expect to hold above its minimum."""
     room = (space.upper - space.lower)[: space.classes]
     above_minimum = space.totals - space.lower.sum(0)
-    return np.minimum(above_minimum, room.sum(0) / 2) / np.maximum((room > 0).sum(0), 1)
+    held = np.minimum(above_minimum, c.TYPICAL_FILL * room.sum(0))
+    return held / np.maximum((room > 0).sum(0), 1)

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from allocator.checks import one_of
 from allocator.errors import InputError, did_you_mean
+from allocator.methods.pairwise_spsa import pairwise_constants as c
 
 Rows = NDArray[np.intp]
 Pairs = NDArray[np.intp]  # two columns
@@ -78,11 +79,11 @@ def along(edges: Pairs) -> Iterator[Pairs]:
     return itertools.cycle([np.array(pairs) for pairs in rounds.values()])
 
 
-def with_purses(rounds: Iterator[Pairs], purses: Pairs) -> Iterator[Pairs]:
-    """Let every class meet its own part of the reserve in every third round."""
+def with_slack(rounds: Iterator[Pairs], slack: Pairs) -> Iterator[Pairs]:
+    """Every so many rounds, let every class meet its slack: its own part of the reserve."""
     while True:
-        yield purses
-        yield from itertools.islice(rounds, 2)
+        yield slack
+        yield from itertools.islice(rounds, c.ROUNDS_BETWEEN_SLACK)
 
 
 def linked_groups(edges: Pairs, classes: int) -> Rows:

@@ -8,7 +8,7 @@ import numpy as np
 from allocator.methods.interface import Search
 from allocator.methods.pairwise_spsa.by_class import ClassSearch
 from allocator.methods.pairwise_spsa.by_system import SystemSearch
-from allocator.methods.pairwise_spsa.settings import Settings
+from allocator.methods.pairwise_spsa.pairwise_settings import Settings
 from allocator.space import Space
 
 

@@ -1,22 +1,26 @@
-"""Finished rounds, taken in order: the answer so far and the history."""
+"""Finished rounds, taken in order: the answer so far and the history.
+
+With x_t the iterate after round t, and r = RECENCY, the answer is the polynomial-decay average
+
+    mean_t = mean_(t-1) + r / (t + r - 1) (x_t - mean_(t-1))
+
+projected on the totals and bounds, and rounded by largest remainder. No iterate need be kept.
+"""
 
 import numpy as np
 
 from allocator.methods.interface import Checkpoint, units_moved
+from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa.schedules import Rows
 from allocator.space import Array, Space, project, round_balanced
 
-# Round t enters the average with a weight near t squared, so the later half has 7/8 of the weight
-# wherever the search ends, and no iterate need be kept.
-RECENCY = 3
 
-
-class Ledger:
+class IterateAverage:
     """Follows the iterate one whole round at a time, however the exchanges were interleaved."""
 
     def __init__(self, space: Space, point: Array, groups: list[Rows], average: bool) -> None:
         self._space, self._groups, self._averages = space, groups, average
-        self._point, self._average = point.copy(), point.copy()
+        self._point, self._mean = point.copy(), point.copy()
         self.costs = np.full(space.runs_per_unit, np.nan)
         self.history: list[Checkpoint] = []
         self.rounds = self._runs = 0
@@ -25,10 +29,10 @@ class Ledger:
         self._point[rows] = amounts
         self.rounds += 1
         self._runs += runs
-        weight = RECENCY / (self.rounds + RECENCY - 1) if self._averages else 1
-        self._average += weight * (self._point - self._average)
+        weight = c.RECENCY / (self.rounds + c.RECENCY - 1) if self._averages else 1
+        self._mean += weight * (self._point - self._mean)
         noted = self.history[-1].runs if self.history else 0
-        if self._runs - noted >= max(self._space.runs_per_unit, noted / 100):
+        if self._runs - noted >= max(self._space.runs_per_unit, noted / c.CHECKPOINTS):
             moved = units_moved(self._space, self.best())
             self.history.append(Checkpoint(self._runs, float(self.costs.sum()), moved))
 
@@ -37,7 +41,7 @@ class Ledger:
         plan = space.start.copy()
         if not self.rounds:
             return plan
-        average = self._average[: space.classes]
+        average = self._mean[: space.classes]
         if space.has_reserve:
             average = np.vstack([average, space.totals - average.sum(0)])
         for rows in self._groups:

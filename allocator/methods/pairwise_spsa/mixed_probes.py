@@ -24,7 +24,7 @@ class Prober:
 
     def __init__(self, perturbation: Perturbation, divisible: NDArray[np.bool_]) -> None:
         self.draw = perturbation.sample
-        self._reach = perturbation.reach
+        self._largest = perturbation.reach
         self._for_whole, self._for_divisible = TwoSided(), choose_estimator(perturbation)
         self._divisible = divisible
 
@@ -34,6 +34,6 @@ class Prober:
         if not self._divisible.any():
             return whole
         estimator = self._for_divisible
-        (plus, minus), weights = in_box(estimator, point, width, delta, limits, self._reach)
+        (plus, minus), weights = in_box(estimator, point, width, delta, limits, self._largest)
         real = Probe(plus, minus, weights * estimator.coefficients[0] * (plus != minus))
         return Probe(*np.where(self._divisible, real, whole))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from allocator.checks import positive
+from allocator.checks import positive, refuse
 from allocator.errors import InputError
 from allocator.methods.pairwise_spsa.schedules import Links, as_schedule
 from allocator.spsa.estimators import choose_estimator
@@ -46,4 +46,4 @@ class Settings:
             object.__setattr__(self, name, positive(value, name))
         for name in ("grid", "average", "common_random_numbers"):
             if not isinstance(getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} is {getattr(self, name)!r}; it must be True or False.")
+                refuse(getattr(self, name), name, "True or False")

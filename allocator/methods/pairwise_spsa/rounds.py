@@ -5,17 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from allocator.methods.interface import Insight, Outcome, Request
+from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa import schedules
-from allocator.methods.pairwise_spsa.ledger import Ledger
-from allocator.methods.pairwise_spsa.probes import Prober
+from allocator.methods.pairwise_spsa.averaging import IterateAverage
+from allocator.methods.pairwise_spsa.mixed_probes import Prober
+from allocator.methods.pairwise_spsa.pairwise_settings import Settings
 from allocator.methods.pairwise_spsa.recursion import Recursion
 from allocator.methods.pairwise_spsa.schedules import Links, Pairs
-from allocator.methods.pairwise_spsa.settings import Settings
 from allocator.space import Array, Space
 from allocator.spsa.perturbations import as_perturbation
-
-# Fewer exchanges than this say too little about a gain to warn of it.
-FEWEST_TO_JUDGE = 10
 
 
 class PairwiseSearch:
@@ -28,8 +26,9 @@ class PairwiseSearch:
         self._labels = np.zeros(space.classes, dtype=np.intp)
         self._rounds = self._schedule(names)
         self._next_pairs = next(self._rounds, None)
-        self._ledger = Ledger(space, self.recursion.point, self._groups(), settings.average)
-        self.history = self._ledger.history
+        groups = self._groups()
+        self._average = IterateAverage(space, self.recursion.point, groups, settings.average)
+        self.history = self._average.history
         self._unspent = 0
         self._requests: list[Request] = []
         self._begun = self._told = self._drew = False
@@ -39,13 +38,13 @@ class PairwiseSearch:
         return requests
 
     def best(self) -> Array:
-        return self._ledger.best()
+        return self._average.best()
 
     def insight(self) -> Insight:
         schedule = self._settings.schedule
         details: dict[str, float | int | str] = {
             "schedule": schedule if isinstance(schedule, str) else "graph",
-            "rounds": self._ledger.rounds,
+            "rounds": self._average.rounds,
             "gain": self._last_gain(),
         }
         noiseless = self._told and not self._drew
@@ -58,16 +57,15 @@ class PairwiseSearch:
             self._labels = schedules.linked_groups(edges, len(names))
             rounds = schedules.along(edges)
         else:
-            rounds = (schedules.cyclic if schedule == "cyclic" else schedules.random)(
-                free, self._rng
-            )
-        if not self.recursion.has_purses:
+            draw = schedules.cyclic if schedule == "cyclic" else schedules.random
+            rounds = draw(free, self._rng)
+        if not self.recursion.has_slack:
             return rounds
-        return schedules.with_purses(rounds, np.column_stack([free, free + len(names)]))
+        return schedules.with_slack(rounds, np.column_stack([free, free + len(names)]))
 
     def _groups(self) -> list[schedules.Rows]:
         """The sets of rows that each keep their own totals."""
-        if self.recursion.has_purses:
+        if self.recursion.has_slack:
             return [np.arange(self._space.rows)]
         order = np.argsort(self._labels, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(self._labels[order])) + 1)
@@ -95,7 +93,7 @@ class PairwiseSearch:
     def _last_gain(self) -> float | str:
         """The median over the classes; as text, type after type, if there are several."""
         columns = self.recursion.gains[: self._space.classes].T
-        gains = [float(np.median(c[c > 0])) if c.any() else 0.0 for c in columns]
+        gains = [float(np.median(a[a > 0])) if a.any() else 0.0 for a in columns]
         return gains[0] if len(gains) == 1 else ", ".join(f"{gain:.3g}" for gain in gains)
 
     def _warnings(self) -> Iterator[str]:
@@ -108,7 +106,7 @@ class PairwiseSearch:
                 f"The schedule's graph leaves the classes in {parts} separate groups, which "
                 "cannot exchange resources. Add edges if they should."
             )
-        if recursion.tried < FEWEST_TO_JUDGE or not self._settings.grid:
+        if recursion.tried < c.FEWEST_TO_JUDGE or not self._settings.grid:
             return
         cure = "or use the default settings, which do not depend on the cost's unit."
         if recursion.undone > recursion.tried / 2:

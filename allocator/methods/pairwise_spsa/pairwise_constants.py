@@ -1,0 +1,35 @@
+"""Every constant of pairwise SPSA's defaults, by module. The paper has none of them.
+
+Each comment says what the value is for. Unless it also derives the value, that was found by trial
+on the development benchmarks.
+"""
+
+from allocator.spsa.gains import PowerLaw
+
+# --- recursion
+GAIN = PowerLaw.starting_at(0.35, 0.7, offset=4)  # a typical step, in typical shares
+WIDTH = PowerLaw(0.1, 1 / 6)  # in shares; this exponent balances a difference's bias and variance
+OWN_SHARE_WEIGHT = 0.75  # in a width; the rest is the typical share's, so that it is never zero
+SPREAD_FORGETTING = 0.1  # the least weight of the newest difference: gradients shrink with time
+SLOPE_LEARNING = 0.5  # the part of an innovation that goes into the slopes
+TYPICAL_FILL = 0.5  # of its room: the most that an average class is expected to hold
+
+# --- control_variate
+NOISE_FORGETTING = 0.25  # the weight of the newest runs in the running sizes of noise and signal
+NOISE_TO_SIGNAL = 0.25  # above this, a difference is noisy
+NOISE_TO_LEVEL = 0.6  # above this, common random numbers cancel little of the noise
+WIDENING, WIDEST = 1.25, 4.0  # of a probe, in one turn and in all: wider probes are more biased
+
+# --- averaging
+RECENCY = 3  # round t has a weight near t squared, so the later half has 7/8 of the weight
+CHECKPOINTS = 100  # the history gains a point when the runs have grown by one part in this
+
+# --- schedules
+ROUNDS_BETWEEN_SLACK = 2  # so that a third of the runs decide how much to leave unassigned
+
+# --- by_system
+DAMPING = 1.4  # over the root of the transfers probed, as each adds noise to the others' estimates
+ROUNDING_OFFSET = (0.05, 0.95)  # off 0 and 1, where rounding errors could add or drop a unit
+
+# --- rounds
+FEWEST_TO_JUDGE = 10  # fewer exchanges say too little about a gain to warn of it
