@@ -60,7 +60,7 @@ def test_finds_most_of_the_gain_in_any_unit(scale, shift):
     assert misfit(search.best()) <= 0.05 * misfit(space.start)
 
 
-def test_luck_that_a_stream_shares_cancels():
+def test_noise_that_a_stream_shares_cancels():
     space = space_of([48], 6)
     search, _ = drive(space, lambda x, rng: misfit(x) + 1e5 * rng.normal(), 80)
     assert misfit(search.best()) <= 0.05 * misfit(space.start)

@@ -1,4 +1,14 @@
-"""Distances, steps and neighbours among the feasible allocations."""
+"""The geometry of the feasible allocations: scales, trust regions, and the list of them all.
+
+    x        (row, type)  a plan, between the bounds `lower` and `upper`
+    share    (type,)      the mean amount above `lower`, over the entries that can move
+    unit     (type,)      the least move: 1, or RESOLUTION * share if the type is divisible
+    s(x)     (row, type)  the scale: what would be a large change of each entry
+
+    s(x) = max(min(w (x - lower) + (1 - w) share, upper - lower), unit),  w = OWN_SHARE_WEIGHT
+
+`scale` is s(start). `dimensions` counts the entries that can move, less one for each type's total.
+"""
 
 from collections.abc import Iterable
 from itertools import product
@@ -6,43 +16,42 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from allocator.methods.thompson_sampling import ts_constants as c
 from allocator.space import Array, Space
 
-FINEST = 1e-5  # of a mean share: the least amount of a divisible type worth moving
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Box = tuple[Array, Array]
 
 
-class Grid:
-    """A space, and the natural size of each of its entries."""
-
+class PlanLattice:
     def __init__(self, space: Space) -> None:
         self.space = space
         self.free = space.upper > space.lower
         self.dimensions = int(np.maximum(self.free.sum(0) - 1, 0).sum())
         share = (space.totals - space.lower.sum(0)) / np.maximum(self.free.sum(0), 1)
-        self.unit = np.where(space.divisible & (share > 0), FINEST * share, 1.0)
+        self.unit = np.where(space.divisible & (share > 0), c.RESOLUTION * share, 1.0)
         self.share = np.maximum(share, self.unit)
-        self.size = self.sizes(space.start)
+        self.scale = self.scales(space.start)
 
-    def sizes(self, plan: Array) -> Array:
-        """The change that would be a large one for each entry of a plan."""
-        wanted = 0.6 * (plan - self.space.lower) + 0.4 * self.share
+    def scales(self, plan: Array) -> Array:
+        own = c.OWN_SHARE_WEIGHT
+        wanted = own * (plan - self.space.lower) + (1 - own) * self.share
         return np.maximum(np.minimum(wanted, self.space.upper - self.space.lower), self.unit)
 
     def whole(self, amounts: Array) -> Array:
         """Amounts, with types on the last axis, rounded where their type is whole."""
         return np.where(self.space.divisible, amounts, np.round(amounts))
 
-    def box(self, centre: Array, reach: Array | float) -> tuple[Array, Array]:
-        """Bounds within `reach` sizes of the centre, and at least one unit."""
-        radius = np.maximum(self.whole(reach * self.sizes(centre)), self.unit)
+    def box(self, incumbent: Array, radius: Array | float) -> Box:
+        """The trust region: within `radius` scales of the incumbent, and at least one unit."""
+        half = np.maximum(self.whole(radius * self.scales(incumbent)), self.unit)
         if self.space.has_reserve:
-            radius[..., -1, :] = self.space.totals
-        return (
-            np.maximum(centre - radius, self.space.lower),
-            np.minimum(centre + radius, self.space.upper),
-        )
+            half[..., -1, :] = self.space.totals
+        lower, upper = self.space.lower, self.space.upper
+        return np.maximum(incumbent - half, lower), np.minimum(incumbent + half, upper)
 
-    def every_plan(self, most: int) -> Array | None:
+    def all_plans(self, most: int) -> Array | None:
         """All feasible allocations, or None if there are more than `most`."""
         space = self.space
         if (self.free & space.divisible).any() or self.dimensions >= most:
@@ -57,7 +66,7 @@ class Grid:
         return np.array(list(product(*columns))).transpose(0, 2, 1)
 
 
-def _splits(total: int, room: NDArray[np.int_], most: int) -> Array | None:
+def _splits(total: int, room: Index, most: int) -> Array | None:
     """Every way to put `total` units into places with the given room."""
     splits = np.zeros((1, len(room)), dtype=int)
     for j in np.flatnonzero(room):
@@ -67,9 +76,7 @@ def _splits(total: int, room: NDArray[np.int_], most: int) -> Array | None:
         if counts.sum() > most:
             return None
         splits = np.repeat(splits, counts, axis=0)
-        splits[:, j] = np.concatenate(
-            [a + np.arange(n) for a, n in zip(least, counts, strict=True)]
-        )
+        splits[:, j] = np.concatenate(list(map(np.arange, least, least + counts)))
     return splits.astype(float)
 
 

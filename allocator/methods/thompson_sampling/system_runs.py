@@ -5,26 +5,22 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocator.methods.interface import Outcome
-from allocator.methods.thompson_sampling.grid import key
+from allocator.methods.thompson_sampling import ts_constants as c
+from allocator.methods.thompson_sampling.plan_lattice import Box, Mask, key
 from allocator.space import Array
-
-# Equal repeats that show a cost to be noiseless. One that draws may be hiding a rare event.
-REPEATS_IF_UNDRAWN = 3
-REPEATS_IF_DRAWN = 30
 
 
 class Blocks(NamedTuple):
-    """Runs as (stream, run in the stream, ...), padded with repeats that are not `real`."""
+    """Runs as (stream, run in the stream, ...), padded with repeats where `mask` is False."""
 
     plans: Array
     costs: Array
-    real: NDArray[np.bool_]
+    mask: Mask
 
 
-class Record:
+class SystemRuns:
     """`plans`, `costs` and `totals` are of the runs that ran to the end, in the order asked."""
 
     def __init__(self) -> None:
@@ -33,9 +29,7 @@ class Record:
         self.totals: list[float] = []
         self.failed: list[Array] = []
         self.first: dict[bytes, int] = {}  # where each plan first ran to the end
-        self.drew = False
-        self.varies = False
-        self.noisy = False
+        self.drew = self.varies = self.noisy = False
         self._failures: Counter[bytes] = Counter()
         self._streams: dict[int, list[int]] = {}
         self._repeats = 0
@@ -55,13 +49,13 @@ class Record:
         first = self.first.setdefault(key(plan), index)
         if first != index:
             self._repeats += 1
-            self.noisy = self.noisy or not np.allclose(costs, self.costs[first], 1e-14, 0)
+            self.noisy |= not np.allclose(costs, self.costs[first], c.EQUAL_WITHIN, 0)
 
     @property
     def noiseless(self) -> bool:
         if self.noisy or (self.drew and not self.varies):
             return False
-        return self._repeats >= (REPEATS_IF_DRAWN if self.drew else REPEATS_IF_UNDRAWN)
+        return self._repeats >= (c.REPEATS_IF_DRAWN if self.drew else c.REPEATS_IF_UNDRAWN)
 
     @property
     def seems_noiseless(self) -> bool:
@@ -69,7 +63,7 @@ class Record:
         return self.noiseless or bool(self.plans and not self.drew and not self.noisy)
 
     def untried(self, plans: Iterable[Array]) -> list[Array]:
-        return [plan for plan in plans if key(plan) not in self.first and not self.hopeless(plan)]
+        return [x for x in plans if key(x) not in self.first and not self.always_fails(x)]
 
     @property
     def lowest(self) -> int:
@@ -79,17 +73,21 @@ class Record:
         """The plans whose repeats would best show noise: the first, the lowest, the highest."""
         return [self.plans[k] for k in (0, self.lowest, int(np.argmax(self.totals)))]
 
-    def hopeless(self, plan: Array) -> bool:
+    def always_fails(self, plan: Array) -> bool:
         """Whether a plan has failed twice and never run to the end."""
-        return bool(self.failed) and self._failures[key(plan)] >= 2 and key(plan) not in self.first
+        often = bool(self.failed) and self._failures[key(plan)] >= c.FAILURES_TO_EXCLUDE
+        return often and key(plan) not in self.first
 
-    def safe(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Bounds drawn in wherever too many runs, and only failed ones, went further."""
+    def cut_to_successes(self, lower: Array, upper: Array) -> Box:
+        """Bounds drawn in wherever too many runs, and only failed ones, went further.
+
+        Too many is n with (failure rate)^n <= FALSE_BOUND_CHANCE / entries: a Bonferroni test.
+        """
         if not self.failed or not self.plans:
             return lower, upper
         failed, least, most = np.array(self.failed), np.min(self.plans, 0), np.max(self.plans, 0)
-        rate = len(failed) / (len(failed) + len(self.plans))
-        enough = np.log(0.02 / least.size) / np.log(min(rate, 0.5))
+        rate = min(len(failed) / (len(failed) + len(self.plans)), c.HIGHEST_ACCIDENT_RATE)
+        enough = np.log(c.FALSE_BOUND_CHANCE / least.size) / np.log(rate)
         return (
             np.where((failed < least).sum(0) >= enough, np.maximum(lower, least), lower),
             np.where((failed > most).sum(0) >= enough, np.minimum(upper, most), upper),
@@ -105,7 +103,7 @@ class Record:
         width = max(map(len, streams))
         streams = streams[-max(most // width, 1) :]
         index = np.array([runs + runs[:1] * (width - len(runs)) for runs in streams])
-        real = np.arange(width) < np.array([len(runs) for runs in streams])[:, None]
+        mask = np.arange(width) < np.array([len(runs) for runs in streams])[:, None]
         first = int(index.min())
         plans, costs = np.array(self.plans[first:]), np.array(self.costs[first:])
-        return Blocks(plans[index - first], costs[index - first], real)
+        return Blocks(plans[index - first], costs[index - first], mask)
