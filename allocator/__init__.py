@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from allocator.problem import Problem
     from allocator.result import Baseline, Result
     from allocator.running.calls import allocate, evaluate, worth
-    from allocator.running.interruption import Interrupted
     from allocator.running.journal.export import read_journal
+    from allocator.running.loop import Interrupted
     from allocator.running.progress import Progress
     from allocator.running.session import Run, Session, external
 
@@ -53,7 +53,7 @@ _HOMES = {
     "problem": ["Problem"],
     "result": ["Baseline", "Result"],
     "running.calls": ["allocate", "evaluate", "worth"],
-    "running.interruption": ["Interrupted"],
+    "running.loop": ["Interrupted"],
     "running.journal.export": ["read_journal"],
     "running.progress": ["Progress"],
     "running.session": ["Run", "Session", "external"],

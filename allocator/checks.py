@@ -53,10 +53,23 @@ def count(
     return int(number(value, name, least, most, whole=True, otherwise=otherwise))
 
 
-def one_of(value: Any, name: str, known: Collection[str], otherwise: str = "") -> str:
-    if not isinstance(value, str) or value not in known:
-        choices = " or ".join(filter(None, [*map(repr, known), otherwise]))
-        refuse(value, name, choices, did_you_mean(value, known))
+def within_limit(size: int, limit: int, what: str, where: str) -> None:
+    """Refuse a size past its limit. `what` is a plural noun, and `where` names what has them."""
+    if size > limit:
+        raise InputError(f"{where} has {size:,} {what}; the limit is {limit:,}.")
+
+
+def known(name: Any, names: Collection[str], where: str, noun: str) -> None:
+    """Refuse a name that is not among `names`, and suggest the nearest."""
+    if name not in names:
+        hint = did_you_mean(name, names)
+        raise InputError(f"{where} names {name!r}, which is not a {noun}.{hint}")
+
+
+def one_of(value: Any, name: str, allowed: Collection[str], otherwise: str = "") -> str:
+    if not isinstance(value, str) or value not in allowed:
+        choices = " or ".join(filter(None, [*map(repr, allowed), otherwise]))
+        refuse(value, name, choices, did_you_mean(value, allowed))
     return value
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from allocator.checks import number
-from allocator.errors import InputError, did_you_mean
+from allocator.checks import known, number
+from allocator.errors import InputError
 from allocator.space import Array
 
 Entries: TypeAlias = float | Mapping[str, float] | pd.DataFrame
@@ -46,7 +46,7 @@ def chosen_types(choice: bool | Iterable[str], types: Sequence[str], argument: s
     if not isinstance(choice, Iterable):
         raise InputError(f"{argument} is {choice!r}; it must be True, False or resource names.")
     picked = [choice] if isinstance(choice, str) else list(choice)
-    _refuse_unknown(picked, types, argument, "resource")
+    refuse_unknown(picked, types, argument, "resource")
     return [name for name in types if name in picked]
 
 
@@ -74,7 +74,7 @@ def entry_table(
                 where = f"{argument} of {kind!r} for class {name!r}"
                 table[rows[name], types.index(kind)] = checked(value, kind, where)
     elif isinstance(entries, Mapping):
-        _refuse_unknown(entries, types, argument, "resource")
+        refuse_unknown(entries, types, argument, "resource")
         for kind, value in entries.items():
             table[:, types.index(kind)] = checked(value, kind, f"{argument} of {kind!r}")
     elif entries is not None:
@@ -87,21 +87,19 @@ def entry_table(
 def _check_labels(
     frame: pd.DataFrame, argument: str, classes: Sequence[str], types: Sequence[str], complete: bool
 ) -> None:
-    for labels, known, noun in (
+    for labels, names, noun in (
         (frame.index, classes, "class"),
         (frame.columns, types, "resource"),
     ):
-        _refuse_unknown(labels, known, argument, noun)
+        refuse_unknown(labels, names, argument, noun)
         if labels.has_duplicates:
             raise InputError(f"{argument} has the {noun} {labels[labels.duplicated()][0]!r} twice.")
-        missing = [name for name in known if name not in labels]
+        missing = [name for name in names if name not in labels]
         if complete and missing:
             raise InputError(f"{argument} lacks the {noun} {missing[0]!r}.")
 
 
-def _refuse_unknown(given: Iterable[Any], known: Sequence[str], argument: str, noun: str) -> None:
-    allowed = set(known)
+def refuse_unknown(given: Iterable[Any], names: Iterable[str], argument: str, noun: str) -> None:
+    allowed = dict.fromkeys(names)
     for name in given:
-        if name not in allowed:
-            hint = did_you_mean(name, known)
-            raise InputError(f"{argument} names {name!r}, which is not a {noun}.{hint}")
+        known(name, allowed, argument, noun)

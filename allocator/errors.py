@@ -1,6 +1,7 @@
 """The errors and the warning that the package raises."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
@@ -28,6 +29,15 @@ class JournalError(AllocatorError):
 
 class AllocatorWarning(UserWarning):
     """The answer stands, but the user should know something about it."""
+
+
+@contextmanager
+def located(prefix: str) -> Iterator[None]:
+    """Put the place, such as "calls.csv: ", before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
 
 
 def did_you_mean(word: object, known: Iterable[str]) -> str:

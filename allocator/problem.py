@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from allocator.checks import refuse, within_limit
 from allocator.entries import Entries, amount, chosen_types, distinct_names, entry_table
 from allocator.errors import InputError
 from allocator.space import Array, Kind, Space, project, round_balanced, tighten
@@ -51,13 +52,10 @@ class Problem:
         divisible: bool | Iterable[str] = False,
     ) -> None:
         if not isinstance(resources, Mapping):
-            raise InputError(f"resources is {resources!r}; it must be like {{'nurses': 30}}.")
+            refuse(resources, "resources", "like {'nurses': 30}")
         self._types = distinct_names(resources, "resources")
         self.classes = distinct_names(classes, "classes")
-        if len(self.classes) > MOST_CLASSES:
-            raise InputError(
-                f"There are {len(self.classes):,} classes; the limit is {MOST_CLASSES:,}."
-            )
+        within_limit(len(self.classes), MOST_CLASSES, "classes", "The problem")
         _check_functions(cost, system)
         self.cost = cost
         self.system = system

@@ -88,7 +88,7 @@ def bike_case(folder):
 
 def bank(folder, seeds, workers):
     study = bank_study(folder)
-    plans = {**study._baselines, "start": study.problem.start, "optimum": best_bank_plan(study)}
+    plans = {**study.baselines, "start": study.problem.start, "optimum": best_bank_plan(study)}
     for name, plan in plans.items():
         print(f"{name}: {calls_lost(study, plan):.2f} calls lost")
     for seed in range(seeds or 5):

@@ -3,7 +3,7 @@
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -141,20 +141,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Find a plan, evaluate it beside the baselines, and write a report."""
-    from allocator.cli.invocation import Invocation
-
-    choices = {
-        "budget": budget,
-        "seed": seed,
-        "confirm": confirm,
-        "method": method,
-        "on_failure": on_failure,
-    }
-    limits = {"time_limit": time_limit, "run_timeout": run_timeout, "retries": retries}
-    invocation = Invocation(
-        scenario, None, choices, limits, workers, scheduler, out, resume, overwrite, json
-    )
-    raise typer.Exit(invocation.carry_out())
+    _invoke(locals())
 
 
 @app.command()
@@ -176,11 +163,10 @@ def evaluate(
     json: Json = False,
 ) -> None:
     """Evaluate a plan of your own beside the baselines."""
+    _invoke(locals())
+
+
+def _invoke(arguments: dict[str, Any]) -> None:
     from allocator.cli.invocation import Invocation
 
-    choices = {"seed": seed, "confirm": confirm, "on_failure": on_failure}
-    limits = {"run_timeout": run_timeout, "retries": retries}
-    invocation = Invocation(
-        scenario, plan, choices, limits, workers, scheduler, out, resume, overwrite, json
-    )
-    raise typer.Exit(invocation.carry_out())
+    raise typer.Exit(Invocation(**arguments).carry_out())

@@ -1,5 +1,7 @@
-"""The results folder: choose it, and never replace in it what the user did not ask to."""
+"""The results folder: choose it, remember its run, and replace nothing in it unasked."""
 
+import hashlib
+import json
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping
@@ -7,16 +9,81 @@ from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 
-from allocator.cli import manifest as manifests
-from allocator.cli.manifest import Manifest, read_manifest
+from pydantic import BaseModel, ValidationError
+
 from allocator.errors import InputError, JournalError
+from allocator.models.scenario import Scenario
+from allocator.reading.scenario_keys import CommonKeys
+from allocator.reading.toml_file import read_toml
 from allocator.report.files import write_whole
 from allocator.running.journal.database import Lock, connect, plain_errors
 
+MANIFEST = "run.json"
+FORMAT = 1
 RESULTS = Path("results")
 JOURNAL = "journal.sqlite"
 REPORT = "report.html"
-_SIGNS_OF_RESULTS = (manifests.NAME, JOURNAL, REPORT, "result.json", "allocation.csv")
+_SIGNS_OF_RESULTS = (MANIFEST, JOURNAL, REPORT, "result.json", "allocation.csv")
+
+
+class Manifest(BaseModel):
+    """A run's identity and state.
+
+    Attributes:
+        scenario, plan: Absolute paths; there is a plan only for `allocator evaluate`.
+        inputs: A hash of each input that bears on the runs.
+        choices: The flags given that bear on the answer.
+        budgets: Each budget asked for, in order. A search grows through the smaller ones.
+        files: What was written, and so may be replaced.
+        finished: Those files hold the result of a run that was not interrupted.
+    """
+
+    format: int = FORMAT
+    scenario: str
+    plan: str | None
+    inputs: dict[str, str]
+    choices: dict[str, int | str]
+    budgets: list[int] = []
+    files: list[str] = []
+    finished: bool = False
+
+    @property
+    def tag(self) -> str:
+        return _digest(list(self.inputs.values()))
+
+    def write(self, folder: Path) -> None:
+        write_whole(folder / MANIFEST, json.dumps(self.model_dump(), indent=2).encode())
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    path = folder / MANIFEST
+    if not path.is_file():
+        return None
+    try:
+        fields = json.loads(path.read_bytes())
+        if fields["format"] == FORMAT:
+            return Manifest.model_validate(fields)
+    except (ValidationError, ValueError, KeyError, TypeError):
+        pass
+    raise InputError(
+        f"{path} was not written by this version of allocator. Choose another folder with --out."
+    )
+
+
+def input_hashes(scenario: Scenario, plan: Path | None) -> dict[str, str]:
+    """Hashes that ignore comments and common keys: those may change before a resume."""
+    keys = read_toml(scenario.path, [])
+    model_keys = {key: keys[key] for key in keys if key not in CommonKeys.model_fields}
+    hashes = scenario.inputs | {scenario.path.name: _digest([scenario.kind, model_keys])}
+    return hashes if plan is None else hashes | {str(plan.resolve()): file_hash(plan)}
+
+
+def file_hash(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
 
 
 class Folder:
@@ -71,7 +138,7 @@ class Folder:
                     self._earlier.write(self.path)
             elif not self.manifest.files and not self.holds_runs():
                 _discard_journal(self.journal)
-                (self.path / manifests.NAME).unlink()
+                (self.path / MANIFEST).unlink()
                 if self._made:
                     self.path.rmdir()
 
@@ -145,13 +212,13 @@ def _new_folder(manifest: Manifest) -> Path:
 
 def _latest(manifest: Manifest) -> Path | None:
     """The folder of this scenario that was last worked in."""
-    records = [folder / manifests.NAME for folder in _runs_of(manifest)]
+    records = [folder / MANIFEST for folder in _runs_of(manifest)]
     latest = max(records, key=lambda path: (path.stat().st_mtime_ns, path), default=None)
     return latest and latest.parent
 
 
 def _runs_of(manifest: Manifest) -> Iterator[Path]:
-    for record in RESULTS.glob(f"*/{manifests.NAME}"):
+    for record in RESULTS.glob(f"*/{MANIFEST}"):
         with suppress(InputError, OSError):
             other = read_manifest(record.parent)
             if other and (

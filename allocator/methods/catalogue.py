@@ -1,22 +1,39 @@
-"""The methods that can be chosen by name."""
+"""The default method, and the methods that can be chosen by name."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from allocator.errors import InputError, did_you_mean
-from allocator.methods.auto import Auto
-from allocator.methods.interface import Method
+import numpy as np
+
+from allocator.checks import one_of
+from allocator.methods.gaussian_process.classwise import ClasswiseSearch
+from allocator.methods.gaussian_process.separable import SeparableSearch
+from allocator.methods.interface import Method, Search
 from allocator.methods.pairwise_spsa import PairwiseSPSA
+from allocator.methods.thompson_sampling import CoupledSearch
+from allocator.space import Space
+
+
+@dataclass(frozen=True)
+class Auto:
+    """Has no settings: the kind of problem decides how it is searched."""
+
+    @property
+    def name(self) -> str:
+        return "auto"
+
+    def begin(self, space: Space, names: tuple[str, ...], rng: np.random.Generator) -> Search:
+        if space.kind == "classes":
+            return ClasswiseSearch(space, rng)
+        if space.kind == "separable":
+            return SeparableSearch(space, rng)
+        return CoupledSearch(space, rng)
+
 
 METHODS: dict[str, Callable[[], Method]] = {"auto": Auto, "spsa": PairwiseSPSA}
 
 
 def choose_method(method: str | Method) -> Method:
-    if isinstance(method, str) and method in METHODS:
-        return METHODS[method]()
     if isinstance(method, Method) and not isinstance(method, type):
         return method
-    hint = did_you_mean(method, METHODS) if isinstance(method, str) else ""
-    raise InputError(
-        f"method is {method!r}; it must be 'auto', 'spsa' or a configured method, such as "
-        f"PairwiseSPSA().{hint}"
-    )
+    return METHODS[one_of(method, "method", METHODS, "a configured one, such as PairwiseSPSA()")]()

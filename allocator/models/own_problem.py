@@ -6,9 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from allocator import InputError, Problem
-from allocator.entries import amount, chosen_types, distinct_names
-from allocator.errors import did_you_mean
+from allocator import Problem
+from allocator.entries import amount, chosen_types, distinct_names, refuse_unknown
 from allocator.models.problem_study import ProblemStudy
 from allocator.reading.bounds import Bounds, bound_columns, read_bounds
 from allocator.reading.numerals import readings
@@ -61,12 +60,10 @@ class Outline:
         self._source, self._keys = source, keys
         for name in keys.inputs:
             source.file(name)
-        try:
+        with source.located():
             divisible = chosen_types(keys.divisible, list(keys.resources), "divisible")
             limits = [self._per_resource(key, divisible) for key in ("minimum", "maximum")]
             names = () if keys.table else distinct_names(keys.classes, "classes")
-        except InputError as error:
-            raise source.error(str(error)) from None
         self.data: Data = {name: {} for name in names}
         self._bounds: Bounds | None = None
         if keys.table:
@@ -78,7 +75,7 @@ class Outline:
     def study(self, function: Callable[..., Any]) -> ProblemStudy:
         keys = self._keys
         minimum, maximum, current, cautions = self._bounds or (keys.minimum, keys.maximum, None, ())
-        try:
+        with self._source.located():
             problem = Problem(
                 keys.resources,
                 list(self.data),
@@ -89,8 +86,6 @@ class Outline:
                 start=None if cautions else current,
                 **keys.model_dump(include={"separable", "maximize", "unassigned", "divisible"}),
             )
-        except InputError as error:
-            raise self._source.error(str(error)) from None
         baselines = ({} if current is None else {"current": current}) | {"even": problem.even}
         terms = Terms(keys.measure) if keys.measure else None
         return ProblemStudy(problem, baselines=baselines, terms=terms, cautions=cautions)
@@ -99,10 +94,7 @@ class Outline:
         given, kinds = getattr(self._keys, key), self._keys.resources
         if not isinstance(given, dict):
             given = {} if given is None else dict.fromkeys(kinds, given)
-        for kind in given:
-            if kind not in kinds:
-                hint = did_you_mean(kind, kinds)
-                raise InputError(f"{key} names {kind!r}, which is not a resource.{hint}")
+        refuse_unknown(given, kinds, key, "resource")
         return {k: amount(v, f"{key} of {k!r}", whole=k not in divisible) for k, v in given.items()}
 
 

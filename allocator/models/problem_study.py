@@ -35,7 +35,7 @@ class ProblemStudy:
     ) -> None:
         # A subclass may keep the search within tighter bounds than the baselines have.
         self.problem = self._searched = problem
-        self._baselines = baselines or {"even": problem.even}
+        self.baselines = baselines or {"even": problem.even}
         self.terms = terms or Terms("benefit" if problem.maximize else "cost")
         self._cautions = tuple(cautions)
 
@@ -47,16 +47,16 @@ class ProblemStudy:
             "Names": f"{len(names):,} ({shown})",
             "To split": totals,
             "Aim": f"{'maximise' if self.problem.maximize else 'minimise'} {self.terms.measure}",
-            "Baselines": ", ".join(self._baselines),
+            "Baselines": ", ".join(self.baselines),
         }
         return facts | {f"Warning {n}": text for n, text in enumerate(self._cautions, 1)}
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
-        units = budget + confirm * (1 + len(self._baselines))
+        units = budget + confirm * (1 + len(self.baselines))
         return self._seconds_per_unit() * units / max(workers, 1)
 
     def solve(self, **options: Any) -> Findings:
-        options = {"budget": self.default_budget, "baselines": self._baselines} | options
+        options = {"budget": self.default_budget, "baselines": self.baselines} | options
         try:
             result = self._allocate(Options.of("solve", options))
         except Interrupted as stop:
@@ -65,7 +65,7 @@ class ProblemStudy:
         return self.findings(self._presented(result))
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
-        checked = Options.of("evaluate", options, baselines=self._baselines)
+        checked = Options.of("evaluate", options, baselines=self.baselines)
         return self.findings(self._presented(carry_out(Planning(self.problem, checked, plan))))
 
     def findings(self, result: Result) -> Findings:

@@ -1,17 +1,16 @@
-"""The installed models, ours and other packages' alike, and the scenarios that they ship."""
+"""What a model is, those installed (ours and others' alike), and the scenarios they ship."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from allocator.errors import InputError, did_you_mean
-from allocator.models.study import Study
 from allocator.reading.source import Source
-from allocator.report.findings import Draw
+from allocator.report.findings import Draw, Findings
 
 ENTRY_POINTS = "allocator.models"
 SCENARIO_FILE = "scenario.toml"
@@ -19,6 +18,25 @@ SCENARIO_FILE = "scenario.toml"
 # A wheel holds this project's scenarios inside the package; a checkout, beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
 SCENARIOS = (_PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent) / "scenarios"
+
+
+class Study(Protocol):
+    """A model with its inputs. `options` are keyword arguments of `allocate`, passed on to it."""
+
+    @property
+    def default_budget(self) -> int: ...
+
+    def describe(self) -> Mapping[str, str]:
+        """What was understood of the inputs, as short labelled facts."""
+
+    def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
+        """A rough run time, from timing a few runs."""
+
+    def solve(self, **options: Any) -> Findings:
+        """Find a plan and evaluate it beside the baselines."""
+
+    def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
+        """Evaluate a plan of the user's own beside the baselines."""
 
 
 @dataclass(frozen=True, kw_only=True)

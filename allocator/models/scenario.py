@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from allocator.errors import did_you_mean
-from allocator.models.registry import SCENARIO_FILE, Model, load_model, model_names
-from allocator.models.study import Study
+from allocator.models.registry import SCENARIO_FILE, Model, Study, load_model, model_names
 from allocator.reading.plan import read_plan
 from allocator.reading.scenario_keys import CommonKeys
 from allocator.reading.source import Source

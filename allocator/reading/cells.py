@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from allocator.checks import within_limit
 from allocator.errors import InputError
 from allocator.reading import size_limits
 
@@ -84,9 +85,7 @@ def _split(text: str, name: str, delimiter: str, first_row: int) -> Iterator[Row
     def lines() -> Iterator[str]:
         nonlocal ended
         for line in io.StringIO(text):
-            size_limits.check_limit(
-                line.count(delimiter), size_limits.CELLS, "cells in a row", name
-            )
+            within_limit(line.count(delimiter), size_limits.CELLS, "cells in a row", name)
             yield line
         ended = True
 

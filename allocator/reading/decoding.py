@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from allocator.checks import within_limit
 from allocator.errors import InputError, did_you_mean
 from allocator.reading import size_limits
 
@@ -38,7 +39,7 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     limit = limit or size_limits.FILE_BYTES
     require_file(path)
     try:
-        size_limits.check_limit(path.stat().st_size, limit, "bytes", path.name)
+        within_limit(path.stat().st_size, limit, "bytes", path.name)
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
             with gzip.open(path) as stream:
@@ -106,10 +107,6 @@ def parse_json(text: str, name: str) -> Any:
         raise InputError(f"{place}: this is not valid JSON ({error.msg}).") from None
     except (RecursionError, ValueError):
         raise InputError(f"{name} is nested too deeply, or holds too long a number.") from None
-
-
-def read_json(path: Path, notes: list[str]) -> Any:
-    return parse_json(read_text(path, notes), path.name)
 
 
 def parse_xml(text: str, name: str) -> Element:

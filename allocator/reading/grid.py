@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from allocator.checks import within_limit
 from allocator.errors import InputError
 from allocator.reading import size_limits
 from allocator.reading.cells import Row, Sheet, all_rows
@@ -29,7 +30,7 @@ def read_grid(
     rows = _without_words(all_rows(sheet), sheet.name, notes)
     positions = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
     rows, positions = _without_numbering(rows, positions, sheet.name, notes)
-    size_limits.check_limit(len(rows) * len(positions), size_limits.CELLS, "cells", sheet.name)
+    within_limit(len(rows) * len(positions), size_limits.CELLS, "cells", sheet.name)
     cells = [row.cell(at) for row in rows for at in positions]
     found = [readings(cell) for cell in cells]
     mark = decimal_mark(cells, marks_shown(found), set(), sheet.delimiter)

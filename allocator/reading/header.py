@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from allocator import errors
+from allocator.checks import within_limit
 from allocator.errors import InputError
 from allocator.reading import size_limits
 from allocator.reading.cells import Row, Sheet, text_sheets
@@ -121,7 +122,7 @@ def quoted(cell: str) -> str:
 def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
     best = None
     for row in first_rows(sheet):
-        size_limits.check_limit(len(row.cells), size_limits.COLUMNS, "columns", sheet.name)
+        within_limit(len(row.cells), size_limits.COLUMNS, "columns", sheet.name)
         header = Header(sheet, row, match_headings(row.cells, columns))
         if best is None or header.score > best.score:
             best = header

@@ -3,14 +3,16 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from allocator.errors import InputError
+from allocator.checks import within_limit
+from allocator.errors import InputError, located
 from allocator.reading import size_limits
-from allocator.reading.decoding import read_json, read_text, require_file
+from allocator.reading.decoding import parse_json, read_text, require_file
 from allocator.reading.grid import read_grid
 from allocator.reading.scenario_keys import ScenarioKeys, explain
 from allocator.reading.table import Column, Table, read_table
@@ -47,6 +49,10 @@ class Source:
         """An error to raise about the scenario file itself."""
         return InputError(f"{self.path.name}: {message}")
 
+    def located(self) -> AbstractContextManager[None]:
+        """Blame the scenario file for any `InputError` within."""
+        return located(f"{self.path.name}: ")
+
     def file(self, name: str) -> Path:
         """The path of an input file, which must exist and is recorded in `inputs`."""
         path = self.path.parent / name
@@ -54,7 +60,7 @@ class Source:
             path = self.path.parent / name.replace("\\", "/")
         try:
             require_file(path)
-            size_limits.check_limit(path.stat().st_size, size_limits.FILE_BYTES, "bytes", name)
+            within_limit(path.stat().st_size, size_limits.FILE_BYTES, "bytes", name)
             with path.open("rb") as stream:
                 self.inputs[name] = hashlib.file_digest(stream, "sha256").hexdigest()
         except OSError as error:
@@ -69,12 +75,5 @@ class Source:
         """A rectangle of numbers with no header, as a 2-D array."""
         return read_grid(self.file(name), self.notes, minimum=minimum, maximum=maximum)
 
-    def text(self, name: str) -> str:
-        """A file's text, unzipped and decoded, with "\\n" line ends.
-
-        `parse_json` and `parse_xml` in `decoding`, and `parse_table` in `table`, take it further.
-        """
-        return read_text(self.file(name), self.notes)
-
     def json(self, name: str) -> Any:
-        return read_json(self.file(name), self.notes)
+        return parse_json(read_text(path := self.file(name), self.notes), path.name)

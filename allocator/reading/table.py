@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from allocator.checks import within_limit
 from allocator.errors import InputError
 from allocator.reading import size_limits
 from allocator.reading.body import body_rows
@@ -110,7 +111,7 @@ class Table:
     def _check_texts(self, match: Match) -> None:
         is_name = match.column.kind == "name"
         if is_name:
-            size_limits.check_limit(len(self), size_limits.CLASSES, "named rows", self.name)
+            within_limit(len(self), size_limits.CLASSES, "named rows", self.name)
         first: dict[str, int] = {}
         for row, cell in enumerate(self.texts(match.key)):
             if not cell and match.column.is_needed:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from allocator.checks import within_limit
 from allocator.errors import InputError
 from allocator.reading import size_limits
 from allocator.reading.cells import Row, Sheet, StoredNumber, make_row
@@ -22,7 +23,7 @@ def workbook_sheets(data: bytes, name: str) -> list[Sheet]:
     with _reading(name):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        size_limits.check_limit(size, size_limits.FILE_BYTES, "bytes after unzipping", name)
+        within_limit(size, size_limits.FILE_BYTES, "bytes after unzipping", name)
         from openpyxl import load_workbook  # slow to import, and most tables are text
 
         values, formulas = (

@@ -8,9 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from allocator.errors import InputError
-from allocator.report.findings import Draw, Findings
+from allocator.report.findings import Findings, Origin
 from allocator.report.moves import moves
-from allocator.report.origin import Origin
 from allocator.report.record import record, to_json
 from allocator.report.spreadsheets import named_rows, to_csv, to_xlsx
 from allocator.report.verdict import effort, evidence, plain_findings, ranked, summary
@@ -18,7 +17,7 @@ from allocator.result import Result
 from allocator.version import version
 
 
-def result_files(findings: Findings, origin: Origin, draw: Draw | None = None) -> dict[str, bytes]:
+def result_files(findings: Findings, origin: Origin) -> dict[str, bytes]:
     """The files of a results folder, by name."""
     result = findings.result
     tables = {"allocation": named_rows(result.allocation), "moves": moves(result)}
@@ -26,7 +25,7 @@ def result_files(findings: Findings, origin: Origin, draw: Draw | None = None) -
         **{f"{stem}.csv": to_csv(table) for stem, table in (tables | findings.tables).items()},
         "result.json": to_json(record(findings, origin)).encode(),
         **{name: text.encode() for name, text in findings.files.items()},
-        "report.html": _page(findings, origin, draw),
+        "report.html": _page(findings, origin),
     }
 
 
@@ -63,10 +62,10 @@ def write_whole(path: Path, content: bytes) -> None:
             draft.unlink()
 
 
-def _page(findings: Findings, origin: Origin, draw: Draw | None = None) -> bytes:
+def _page(findings: Findings, origin: Origin) -> bytes:
     from allocator.report.page import report_page  # matplotlib is slow to load
 
-    return report_page(findings, origin, draw).encode()
+    return report_page(findings, origin).encode()
 
 
 def _sheets(findings: Findings) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,6 @@
-"""What a model hands to the report."""
+"""What a report is made from: a model's findings, and where they came from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -57,3 +57,22 @@ class Picture:
 
 
 Draw = Callable[[Findings], Sequence[Picture]]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a result came from. A result of the library has none of this.
+
+    Attributes:
+        inputs: The SHA-256 of each input file, by name.
+        facts: What was understood of the inputs.
+        command: The command line that gives the same answer.
+        draw: The model's own pictures.
+    """
+
+    title: str = "Allocation plan"
+    model: str | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    facts: Mapping[str, str] = field(default_factory=dict)
+    command: str | None = None
+    draw: Draw | None = None

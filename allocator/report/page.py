@@ -10,8 +10,7 @@ from markupsafe import Markup
 
 from allocator.report import pictures, tables, verdict
 from allocator.report.canvas import to_svg
-from allocator.report.findings import Draw, Findings
-from allocator.report.origin import Origin
+from allocator.report.findings import Findings, Origin
 from allocator.report.text import printable
 from allocator.result import Result
 from allocator.version import version
@@ -21,7 +20,7 @@ MOST_MOVES = 100
 NOTEBOOK_ROWS = 30
 
 
-def report_page(findings: Findings, origin: Origin, draw: Draw | None = None) -> str:
+def report_page(findings: Findings, origin: Origin) -> str:
     result, terms = findings.result, findings.terms
     leading = next(iter(verdict.ranked(result)), None)
     return _render(
@@ -34,7 +33,7 @@ def report_page(findings: Findings, origin: Origin, draw: Draw | None = None) ->
         moves=tables.moves_table(result, MOST_MOVES),
         worth=tables.worth_table(result, terms),
         ties=tables.ties_table(result, terms, 10),
-        pictures=(draw or pictures.plan_pictures)(findings),
+        pictures=(origin.draw or pictures.plan_pictures)(findings),
         gains=pictures.gains_picture(result, terms),
         progress=pictures.progress_picture(result, terms),
         effort=verdict.effort(result),

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocator.report.findings import Findings
+from allocator.report.findings import Findings, Origin
 from allocator.report.moves import moves
-from allocator.report.origin import Origin
 from allocator.report.verdict import judge, summary
 from allocator.result import Baseline
 from allocator.version import version

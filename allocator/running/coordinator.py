@@ -9,8 +9,7 @@ from allocator.running.journal.identity import Identity
 from allocator.running.journal.store import Journal
 from allocator.running.options import Options
 from allocator.running.progress import ProgressReporter
-from allocator.running.runs import Job, Reply
-from allocator.running.simulator import Simulator
+from allocator.running.simulator import Job, Reply, Simulator
 
 Answer = TypeVar("Answer")
 

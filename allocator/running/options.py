@@ -11,8 +11,7 @@ import pandas as pd
 
 from allocator.checks import count, one_of, positive, refuse
 from allocator.errors import InputError, did_you_mean
-from allocator.methods.auto import Auto
-from allocator.methods.catalogue import choose_method
+from allocator.methods.catalogue import Auto, choose_method
 from allocator.methods.interface import Method
 from allocator.running.progress import Progress
 

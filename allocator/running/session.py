@@ -14,7 +14,7 @@ from allocator.result import Result
 from allocator.running.calls import warned
 from allocator.running.coordinator import Coordinator
 from allocator.running.options import JournalPath, OnFailure, Options
-from allocator.running.runs import Job
+from allocator.running.simulator import Job
 from allocator.running.tasks.planning import Planning
 from allocator.running.workers.blas import one_thread
 

@@ -1,21 +1,54 @@
-"""Call the user's function for one run, and check what it returns."""
+"""One run of a model: what to run and on which seed, the call, and a check of what it gave."""
 
 import math
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from hashlib import blake2b
 from numbers import Real
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from allocator.errors import AllocatorError, did_you_mean
-from allocator.running.runs import Job, Reply
 
 if TYPE_CHECKING:  # workers load this module, and start much sooner without pandas
     from allocator.problem import Problem, Share
+
+
+class Job(NamedTuple):
+    """A run to make. `row` and `amounts` are as in a method's request."""
+
+    stage: str  # "search", "check", "confirm" or "worth"
+    row: int | None
+    amounts: tuple[float, ...]
+    seed: int
+
+
+class Reply(NamedTuple):
+    """What a run returned, in the user's own sign; or, with no values, why it failed."""
+
+    values: tuple[float, ...] = ()
+    drew: bool = True
+    seconds: float = 0.0
+    failure: str | None = None
+    cause: BaseException | None = None
+
+
+def run_seed(seed: int, purpose: str, row: int | None, stream: int) -> int:
+    """The integer that seeds a run. Journals are keyed by it, so it must never change.
+
+    It has at most 15 digits, so it survives JSON and spreadsheets. It is even for the search and
+    odd otherwise, so no run that confirms a plan can share a seed with one that chose it.
+    """
+    digest = blake2b(f"{seed}/{purpose}/{row}/{stream}".encode(), digest_size=6).digest()
+    return 2 * int.from_bytes(digest, "big") + (purpose != "search")
+
+
+def timed_out(limit: float) -> Reply:
+    return Reply(seconds=limit, failure=f"took longer than the run_timeout of {limit:g} s")
 
 
 class BadValue(Exception):

@@ -1,4 +1,4 @@
-"""Four families whose classes interact, small enough to price every allocation."""
+"""Four families whose classes interact, small enough to evaluate every allocation."""
 
 import math
 

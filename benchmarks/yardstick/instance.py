@@ -111,7 +111,7 @@ class System(Task):
 
     @cached_property
     def optimum(self) -> np.ndarray:
-        """Found by pricing every feasible allocation."""
+        """Found by evaluating every feasible allocation."""
         splits = [self._splits(i) for i in range(len(self.totals))]
         choices = np.indices([len(split) for split in splits]).reshape(len(splits), -1)
         every = np.stack([s[choice] for s, choice in zip(splits, choices, strict=True)], axis=1)

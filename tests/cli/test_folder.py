@@ -125,8 +125,10 @@ def test_resume_with_nothing_to_resume_starts_a_run_and_says_so(allocator, sites
 
 
 def test_a_full_disk_at_the_end_still_shows_the_plan(allocator, sites, monkeypatch):
-    def no_space(*_):
-        raise OSError(errno.ENOSPC, "No space left on device", "allocation.csv")
+    def no_space(path, content):
+        if path.name != "run.json":
+            raise OSError(errno.ENOSPC, "No space left on device", path.name)
+        path.write_bytes(content)
 
     with monkeypatch.context() as patch:
         patch.setattr("allocator.cli.folder.write_whole", no_space)

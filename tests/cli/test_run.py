@@ -53,13 +53,13 @@ def test_a_gain_within_the_noise_is_said_to_be_so(allocator, sites):
     assert "over today's plan cannot be told from noise" in allocator("evaluate sites plan.csv").out
 
 
-def test_a_plan_that_we_wrote_is_priced_unchanged(allocator, sites):
+def test_a_plan_that_we_wrote_is_evaluated_unchanged(allocator, sites):
     sites.write("sites.csv", "name,need\n=A1,1\n007,2\nSão [b]Paulo,6\n")
     found = allocator("run sites --json --out first").json
-    priced = allocator("evaluate sites first/allocation.csv --json").json
-    assert list(priced["allocation"]) == ["=A1", "007", "São [b]Paulo"]
-    assert (priced["allocation"], priced["cost"]) == (found["allocation"], found["cost"])
-    assert priced["stopped"] == "evaluated"
+    evaluated = allocator("evaluate sites first/allocation.csv --json").json
+    assert list(evaluated["allocation"]) == ["=A1", "007", "São [b]Paulo"]
+    assert (evaluated["allocation"], evaluated["cost"]) == (found["allocation"], found["cost"])
+    assert evaluated["stopped"] == "evaluated"
 
 
 def test_a_worse_plan_is_called_worse(allocator, sites):
@@ -67,7 +67,7 @@ def test_a_worse_plan_is_called_worse(allocator, sites):
     assert "worse than today's plan by 90" in allocator("evaluate sites plan.csv").out
 
 
-def test_a_time_limit_still_gives_a_priced_plan(allocator, sites):
+def test_a_time_limit_still_gives_an_evaluated_plan(allocator, sites):
     finished = allocator("run sites --time-limit 1e-9 --json")
     assert (finished.json["stopped"], finished.json["confirmed"]) == ("time limit", 5)
     assert "--resume" in finished.err

@@ -10,6 +10,7 @@ import typer
 from allocator.cli.commands import app
 
 MODULES = ["allocator", "allocator.spsa", "allocator.models.radio", "allocator.models.search"]
+MODULES += ["allocator.models.plugin"]
 
 
 def parameters(function):

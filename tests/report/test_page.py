@@ -8,7 +8,7 @@ import lxml.html
 import pytest
 
 from allocator import Estimate
-from allocator.report.origin import Origin
+from allocator.report.findings import Origin
 from allocator.report.page import MOST_ROWS, report_page
 from allocator.report.verdict import plain_findings
 
@@ -70,7 +70,7 @@ def test_thousands_of_classes_give_a_small_page_that_says_what_it_left_out(make_
     assert "This shows 5,000 of 6,000 rows" in html
 
 
-def test_a_plan_that_was_never_priced_still_gets_a_report(make_result):
+def test_a_plan_that_was_never_evaluated_still_gets_a_report(make_result):
     unknown = [float("nan")] * 3
     result = make_result(saving=unknown, cost=Estimate(*unknown), stopped="interrupted")
     text = lxml.html.fromstring(page_of(result)).find("body").text_content()

@@ -20,8 +20,7 @@ from allocator import (
     evaluate,
 )
 from allocator.methods.interface import Request
-from allocator.running.runs import Job, run_seed
-from allocator.running.simulator import ProblemSimulator
+from allocator.running.simulator import Job, ProblemSimulator, run_seed
 from tests.running.support import Recorded, Sweep, SweepSearch, exact, noisy, plan, summary, wards
 
 METHODS = ["auto", "spsa"]

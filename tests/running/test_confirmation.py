@@ -35,8 +35,8 @@ def test_the_interval_holds_the_exact_cost_of_the_chosen_plan_95_times_in_100():
 
 def test_evaluate_repeats_the_figures_of_allocate():
     found = allocate(wards(), budget=20, seed=4)
-    priced = evaluate(wards(), found.allocation, seed=4)
-    assert (priced.cost, priced.improvement) == (found.cost, found.improvement)
+    evaluated = evaluate(wards(), found.allocation, seed=4)
+    assert (evaluated.cost, evaluated.improvement) == (found.cost, found.improvement)
 
 
 def test_the_interval_holds_when_no_repeat_is_whole():

@@ -13,9 +13,9 @@ import psutil
 import pytest
 
 from allocator import AllocatorWarning, InputError, SimulationError, allocate, evaluate
-from allocator.running.runs import Job, Reply
+from allocator.running.simulator import Job, Reply
 from allocator.running.workers import executor_pool
-from allocator.running.workers.cluster import connect
+from allocator.running.workers.executor_pool import connect
 from allocator.running.workers.transport import BATCH_SECONDS, run_batch
 from tests.running.support import WANTED, Sweep, noisy, plan, summary, wards
 

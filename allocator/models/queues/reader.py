@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from allocator.errors import InputError
+from allocator.errors import located
 from allocator.models.queues.cost import Objective, QueueCost
 from allocator.models.queues.pictures import pictures
 from allocator.models.queues.queue import Queue
@@ -72,10 +72,8 @@ def read(source: Source) -> QueuesStudy:
     can_lose = "waiting_places" in resources or any(q.patience < math.inf for q in queues.values())
     cost = QueueCost(queues, keys.objective or ("lost" if can_lose else "wait"), rules)
     bounds = read_bounds(table, resources)
-    try:
+    with located(f"{source.path.name} and {table.name}: "):
         return QueuesStudy(cost, resources, *bounds)
-    except InputError as error:
-        raise InputError(f"{source.path.name} and {table.name}: {error}") from None
 
 
 def _queues(table: Table, spreads: list[float | None]) -> dict[str, Queue]:

@@ -7,8 +7,8 @@ import networkx as nx
 import pandas as pd
 
 from allocator import InputError
-from allocator.checks import one_of
-from allocator.errors import did_you_mean, listed
+from allocator.checks import known, one_of
+from allocator.errors import listed, located
 from allocator.models.radio.inputs import MOST_NODE_SLOTS, Settings, Traffic
 from allocator.models.radio.network import checked_graph, checked_sinks, find_routes, lookalikes
 
@@ -73,15 +73,9 @@ class Layout:
             return dict.fromkeys(self.graph, _traffic(traffic))
         found = {}
         for name, own in traffic.items():
-            if name not in self.graph:
-                raise InputError(
-                    f"There is a rate for {name!r}, which is not a node of the network."
-                    + did_you_mean(name, self.graph)
-                )
-            try:
+            known(name, self.graph, "The traffic", "node of the network")
+            with located(f"For node {name!r}, "):
                 found[name] = _traffic(own)
-            except InputError as error:
-                raise InputError(f"For node {name!r}, {error}") from None
         return found
 
     def _no_route(self, served: set[str]) -> str:

@@ -12,14 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from allocator import InputError
-from allocator.checks import number
+from allocator.checks import number, within_limit
 from allocator.errors import did_you_mean, listed
-from allocator.models.radio.inputs import (
-    MOST_LINKS,
-    MOST_NODES,
-    Settings,
-    Traffic,
-)
+from allocator.models.radio.inputs import MOST_LINKS, MOST_NODES, Settings, Traffic
 
 Floats = NDArray[np.float64]
 SINK = -1
@@ -101,9 +96,8 @@ def checked_graph(graph: nx.Graph) -> nx.DiGraph:
 
 
 def check_size(nodes: int, links: int, where: str = "The network") -> None:
-    for count, most, noun in ((nodes, MOST_NODES, "nodes"), (links, MOST_LINKS, "links")):
-        if count > most:
-            raise InputError(f"{where} has {count:,} {noun}; the limit is {most:,}.")
+    within_limit(nodes, MOST_NODES, "nodes", where)
+    within_limit(links, MOST_LINKS, "links", where)
 
 
 def checked_sinks(graph: nx.DiGraph, sink: str | Iterable[str]) -> tuple[str, ...]:

@@ -12,18 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from allocator.models.radio.presentation import RadioScene
-from allocator.report.canvas import (
-    ALERT,
-    BASELINE,
-    GRID,
-    INK,
-    MUTED,
-    PALETTE,
-    PLAN,
-    label,
-    legend,
-    new_axes,
-)
+from allocator.report import canvas
+from allocator.report.canvas import INK, MUTED, PALETTE, label
 from allocator.report.findings import Findings, Picture
 
 Places = dict[str, tuple[float, float]]
@@ -44,7 +34,9 @@ def _network(scene: RadioScene) -> Picture:
     mapped = _positions(scene)
     places = mapped or _tree_places(scene)
     rows = len({y for _, y in places.values()})
-    figure, axes = new_axes(5.2 if mapped else min(max(0.16 * rows + 1.2, 2.6), 7), grid=None)
+    figure, axes = canvas.new_axes(
+        5.2 if mapped else min(max(0.16 * rows + 1.2, 2.6), 7), grid=None
+    )
     if mapped:
         _unused_links(axes, scene, places)
         axes.set_aspect("equal", adjustable="datalim")
@@ -60,13 +52,13 @@ def _network(scene: RadioScene) -> Picture:
     axes.add_collection(LineCollection(routes, colors=MUTED, linewidths=widths, alpha=0.7))
     scale = min(1, 60 / len(nodes))
     sizes = (8 + 170 * nodes["slots"] / max(nodes["slots"].max(), 1)) * max(scale, 0.05)
-    colours = [ALERT if name in scene.bottlenecks else PLAN for name in nodes.index]
+    colours = [canvas.ALERT if name in scene.bottlenecks else canvas.PLAN for name in nodes.index]
     axes.scatter(*_columns(places, list(nodes.index)), sizes, colours, linewidths=0, zorder=3)
     axes.scatter(*_columns(places, sinks), 70, INK, marker="s", zorder=4)
-    marks = {"node": (PLAN, "o"), "busiest senders": (ALERT, "o"), "sink": (INK, "s")}
+    marks = {"node": (canvas.PLAN, "o"), "busiest senders": (canvas.ALERT, "o"), "sink": (INK, "s")}
     if left_out := [name for name in scene.layout.left_out if name in places]:
-        axes.scatter(*_columns(places, left_out), 30, BASELINE, marker="X", zorder=3)
-        marks["no route"] = (BASELINE, "X")
+        axes.scatter(*_columns(places, left_out), 30, canvas.BASELINE, marker="X", zorder=3)
+        marks["no route"] = (canvas.BASELINE, "X")
     _name_nodes(
         axes,
         places,
@@ -74,7 +66,7 @@ def _network(scene: RadioScene) -> Picture:
     )
     axes.margins(0.1, 0.06)
     handles = [Line2D([], [], color=c, marker=m, linestyle="") for c, m in marks.values()]
-    legend(figure, handles, list(marks))
+    canvas.legend(figure, handles, list(marks))
     caption = "Lines are routes, thicker with more traffic. A larger dot has more slots."
     return Picture("The network", caption + " Faint lines are other links." * bool(mapped), figure)
 
@@ -85,7 +77,7 @@ def _frame(scene: RadioScene) -> Picture:
     row = {name: position for position, name in enumerate(order)}
     shown = min(settings.slots, MOST_SLOTS_SHOWN)
     cells = scene.schedule[scene.schedule["slot"] < shown]
-    figure, axes = new_axes(min(max(0.13 * len(order) + 1, 2), 8), grid=None)
+    figure, axes = canvas.new_axes(min(max(0.13 * len(order) + 1, 2), 8), grid=None)
     corners = np.array([(-0.45, -0.4), (0.45, -0.4), (0.45, 0.4), (-0.45, 0.4)])
     centres = np.column_stack([cells["slot"], [row[name] for name in cells["sender"]]])
     colours = [PALETTE[channel % len(PALETTE)] for channel in cells["channel"]]
@@ -99,7 +91,7 @@ def _frame(scene: RadioScene) -> Picture:
     axes.set_yticks(range(0, len(order), step), [label(name) for name in order[::step]], fontsize=8)
     axes.tick_params(axis="y", length=0)
     if step == 1:
-        axes.grid(True, axis="y", color=GRID, linewidth=0.6)
+        axes.grid(True, axis="y", color=canvas.GRID, linewidth=0.6)
     caption = "Each mark is a transmission."
     if scene.nodes["hops"].max() > 1:
         caption += (
@@ -108,7 +100,7 @@ def _frame(scene: RadioScene) -> Picture:
     channels = sorted(set(cells["channel"]))
     if 1 < len(channels) <= len(PALETTE):
         patches = [Patch(color=PALETTE[channel % len(PALETTE)]) for channel in channels]
-        legend(figure, patches, [f"channel {channel}" for channel in channels])
+        canvas.legend(figure, patches, [f"channel {channel}" for channel in channels])
     elif len(channels) > 1:
         caption += f" Colours are channels, and repeat after {len(PALETTE)}."
     if shown < settings.slots:
@@ -151,7 +143,9 @@ def _unused_links(axes: Axes, scene: RadioScene, places: Places) -> None:
     pairs = {tuple(sorted((a, b))) for a, b, pdr in scene.layout.graph.edges(data="pdr") if pdr}
     lines = [(places[a], places[b]) for a, b in sorted(pairs)]
     rasterized = len(lines) > MOST_MARKS
-    axes.add_collection(LineCollection(lines, colors=GRID, linewidths=0.7, rasterized=rasterized))
+    axes.add_collection(
+        LineCollection(lines, colors=canvas.GRID, linewidths=0.7, rasterized=rasterized)
+    )
 
 
 def _name_nodes(axes: Axes, places: Places, names: list[str]) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from allocator import InputError
-from allocator.checks import count
-from allocator.errors import AllocatorError, did_you_mean, listed
+from allocator.checks import count, known
+from allocator.errors import AllocatorError, listed
 from allocator.models.radio.conflicts import clashes
 from allocator.models.radio.inputs import MOST_SLOTS
 from allocator.models.radio.layout import Layout
@@ -74,13 +74,10 @@ def _cells(schedule: pd.DataFrame, layout: Layout) -> Iterator[Cell]:
 
 
 def _check_sender(name: Any, links: dict[str, int], layout: Layout) -> None:
-    if name in links:
-        return
-    if name in layout.graph:
+    known(name, layout.graph, "The plan", "node of the network")
+    if name not in links:
         why = "is a sink" if name in layout.sinks else "has no route to a sink"
         raise InputError(f"The plan gives slots to {name!r}, which {why}.")
-    hint = did_you_mean(name, layout.graph)
-    raise InputError(f"The plan names {name!r}, which is not a node of the network.{hint}")
 
 
 def _rows(frame: Frame, layout: Layout) -> list[tuple[int, int, str, str]]:

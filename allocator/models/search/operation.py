@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from allocator.checks import count, number, positive
-from allocator.errors import InputError, did_you_mean
+from allocator.errors import InputError, did_you_mean, located
 from allocator.models.search.detection import Detection, Floats, Ints
 from allocator.models.search.formula import Formula, MoveLimit
 from allocator.models.search.motion import Motion, transitions
@@ -84,7 +84,7 @@ class Operation:
         self, kind: str, resource: Resource
     ) -> tuple[Sortie, Ints, Ints, MoveLimit | None]:
         segments = self.segments
-        try:
+        with located(f"Resource {kind!r}: "):
             width_km = segments._values(resource.sweep_width_m, "sweep_width_m") / 1000
             pace = width_km * segments._values(resource.speed_kmh, "speed_kmh") / segments.area_km2
             hours = self.hours if resource.hours is None else resource.hours
@@ -99,8 +99,6 @@ class Operation:
             counts = counts_of(resource, self.periods)
             caps = caps_of(resource, segments, pace > 0)
             limit = move_limit(resource, segments, self.motion, caps > 0, int(counts.max()))
-        except InputError as error:
-            raise InputError(f"Resource {kind!r}: {error}") from None
         return sortie, counts, caps, limit
 
     def miss(self, plan: Ints, simulated: ArrayLike) -> Floats:

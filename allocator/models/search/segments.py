@@ -1,6 +1,5 @@
 """The map: where the subject may be, and how likely each place is."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +11,9 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from allocator.errors import InputError, did_you_mean
+from allocator.checks import known, within_limit
+from allocator.entries import distinct_names
+from allocator.errors import InputError
 from allocator.models.search.detection import Floats
 
 PerSegment = float | Sequence[float] | Mapping[str, float] | Floats
@@ -45,7 +46,8 @@ class Segments:
 
     def __post_init__(self) -> None:
         settled = vars(self)
-        settled["names"] = _checked_names(self.names)
+        settled["names"] = distinct_names(tuple(self.names), "names")
+        within_limit(len(self), MOST_SEGMENTS, "segments", "The map")
         settled["poa"] = self._values(self.poa, "poa")
         settled["area_km2"] = self._values(self.area_km2, "area_km2")
         for j in np.flatnonzero(self.area_km2 == 0)[:1]:
@@ -74,7 +76,7 @@ class Segments:
         values = np.asarray(poa, dtype=float)
         if values.ndim != 2 or not 0 < cell_m < np.inf:
             raise InputError("A grid needs rows and columns of poa, and a cell_m above zero.")
-        _check_count(values.size)
+        within_limit(values.size, MOST_SEGMENTS, "segments", "The map")
         rows, columns = np.indices(values.shape).reshape(2, -1)
         side = cell_m / 1000
         west, north = columns * side, (len(values) - rows) * side
@@ -104,9 +106,7 @@ class Segments:
         return {name: j for j, name in enumerate(self.names)}
 
     def _index(self, name: str, where: str) -> int:
-        if name not in self._rows:
-            hint = did_you_mean(name, self.names)
-            raise InputError(f"{where} names {name!r}, which is not a segment.{hint}")
+        known(name, self._rows, where, "segment")
         return self._rows[name]
 
     def _values(self, given: PerSegment, what: str, default: float = np.nan) -> Floats:
@@ -131,19 +131,3 @@ class Segments:
                 "or more."
             )
         return values
-
-
-def _check_count(count: int) -> None:
-    if not 0 < count <= MOST_SEGMENTS:
-        raise InputError(f"There are {count:,} segments; there must be 1 to {MOST_SEGMENTS:,}.")
-
-
-def _checked_names(given: Sequence[str]) -> tuple[str, ...]:
-    names = tuple(given)
-    _check_count(len(names))
-    for name, times in Counter(names).items():
-        if not isinstance(name, str):
-            raise InputError(f"A segment is named {name!r}; names must be text.")
-        if times > 1:
-            raise InputError(f"{times} segments are named {name!r}; names must differ.")
-    return names

@@ -12,7 +12,7 @@ from allocator.running.journal import identity
 from allocator.running.journal.database import Lock, connect, plain_errors
 from allocator.running.journal.identity import Identity
 from allocator.running.options import Options
-from allocator.running.runs import Job, Reply
+from allocator.running.simulator import Job, Reply
 from allocator.version import version
 
 

@@ -16,8 +16,7 @@ from allocator.result import Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_plans
 from allocator.running.options import Options
-from allocator.running.runs import Job, Reply, run_seed
-from allocator.running.simulator import PlanSimulator
+from allocator.running.simulator import Job, PlanSimulator, Reply, run_seed
 from allocator.running.tasks.confirmation import Confirmation, estimate_sum
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.space import Array

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from allocator.estimate import Estimate
-from allocator.running.runs import Job, Reply
+from allocator.running.simulator import Job, Reply
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.space import Array
 

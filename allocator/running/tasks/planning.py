@@ -15,8 +15,7 @@ from allocator.result import Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
-from allocator.running.runs import run_seed
-from allocator.running.simulator import ProblemSimulator
+from allocator.running.simulator import ProblemSimulator, run_seed
 from allocator.running.tasks import result_tables
 from allocator.running.tasks.confirmation import Confirmation, Point, points_of, rare_event_warnings
 from allocator.running.tasks.repeatability import Repeatability

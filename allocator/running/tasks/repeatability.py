@@ -2,8 +2,7 @@
 
 import math
 
-from allocator.running.runs import Job, Reply
-from allocator.running.simulator import Simulator
+from allocator.running.simulator import Job, Reply, Simulator
 
 ADVICE = (
     "Take every random number from the rng argument, or seed your own generator from it. Until "

@@ -8,7 +8,7 @@ import numpy as np
 from allocator.errors import AllocatorError, SimulationError
 from allocator.methods.interface import Method, Outcome, Request
 from allocator.problem import Problem
-from allocator.running.runs import Job, Reply, run_seed
+from allocator.running.simulator import Job, Reply, run_seed
 from allocator.running.tasks.repeatability import Repeatability
 
 FEWEST_RUNS_TO_CHECK = 30  # a smaller budget cannot spare a run for the same-seed check

@@ -16,7 +16,7 @@ from allocator.problem import Problem
 from allocator.result import Result
 from allocator.running.coordinator import Coordinator, Stage
 from allocator.running.options import Options
-from allocator.running.runs import run_seed
+from allocator.running.simulator import run_seed
 from allocator.running.tasks import result_tables
 from allocator.running.tasks.confirmation import Confirmation, Point
 from allocator.running.tasks.planning import Planning

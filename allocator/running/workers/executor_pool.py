@@ -1,11 +1,12 @@
 """A pool on the user's own executor: threads, processes or a cluster."""
 
 import ctypes
+import logging
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -14,8 +15,7 @@ from uuid import uuid4
 
 from allocator.errors import InputError, SimulationError
 from allocator.processes import kill_tree
-from allocator.running.runs import Job, Reply, timed_out
-from allocator.running.simulator import Simulator
+from allocator.running.simulator import Job, Reply, Simulator, timed_out
 from allocator.running.workers.blas import one_thread
 from allocator.running.workers.runners import BatchReply
 from allocator.running.workers.transport import pack, run_batch, unpack
@@ -147,3 +147,29 @@ def _run_within(limit: float, simulator: Simulator, job: Job) -> Reply:
 
 def _words(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".rstrip(":. ")
+
+
+@contextmanager
+def connect(address: str, timeout: float = 10) -> Iterator[Executor]:
+    """An executor on a cluster that the user trusts: each side can run code on the other."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask, which is not installed: pip install distributed"
+        ) from None
+    if not address.strip():
+        raise InputError("The scheduler's address is empty; give one like tcp://HOST:8786.")
+    try:
+        client = Client(address, timeout=timeout, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}: {str(error).rstrip('.')}. Use the address "
+            "that `dask scheduler` prints, like tcp://HOST:8786."
+        ) from error
+    try:
+        if not client.nthreads():
+            logging.getLogger("allocator").warning("Waiting for a worker to join %s.", address)
+        yield client.get_executor(pure=False)
+    finally:
+        client.close()

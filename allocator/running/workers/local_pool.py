@@ -16,8 +16,7 @@ from loky import cpu_count
 from allocator import processes
 from allocator.errors import SimulationError
 from allocator.running.options import Options
-from allocator.running.runs import Job, timed_out
-from allocator.running.simulator import Simulator
+from allocator.running.simulator import Job, Simulator, timed_out
 from allocator.running.workers.runners import BatchReply
 from allocator.running.workers.transport import pack
 from allocator.running.workers.worker import READY, STARTED, Worker

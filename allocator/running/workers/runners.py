@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from allocator.errors import SimulationError
-from allocator.running.runs import Job, Reply
-from allocator.running.simulator import Simulator
+from allocator.running.simulator import Job, Reply, Simulator
 from allocator.running.workers.transport import BATCH_SECONDS
 
 Finished = list[tuple[Job, Reply]]

@@ -9,8 +9,7 @@ from types import ModuleType
 import cloudpickle
 
 from allocator.errors import InputError
-from allocator.running.runs import Job, Reply
-from allocator.running.simulator import Simulator, describe_error
+from allocator.running.simulator import Job, Reply, Simulator, describe_error
 
 BATCH_SECONDS = 0.03  # long beside a message between processes, short beside a person's patience
 

@@ -11,8 +11,7 @@ from loky.backend import get_context
 
 from allocator.errors import SimulationError
 from allocator.processes import kill_group, kill_tree
-from allocator.running.runs import Job
-from allocator.running.simulator import Simulator
+from allocator.running.simulator import Job, Simulator
 from allocator.running.workers.blas import one_thread
 from allocator.running.workers.transport import run_batch, unpack
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from allocator import Problem, allocate
-from allocator.methods.auto import Auto
+from allocator.methods.catalogue import Auto
 from allocator.methods.interface import Outcome
 
 pytestmark = [

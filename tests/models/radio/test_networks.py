@@ -12,7 +12,7 @@ from allocator.models.radio.pictures import pictures
 from allocator.models.registry import shipped_scenario
 from allocator.models.scenario import load_scenario
 from allocator.report.files import result_files
-from allocator.report.origin import Origin
+from allocator.report.findings import Origin
 
 EDGES = "sender,receiver,pdr\n007,NA,0.8\nSão,007,0.5\n"
 BOTH_WAYS = {("007", "NA"): 0.8, ("NA", "007"): 0.8, ("São", "007"): 0.5, ("007", "São"): 0.5}
@@ -165,7 +165,7 @@ def test_written_plans_read_back_with_their_names(load, tmp_path):
         EDGES + "=1+1,São,0.9\n$x$ <b>,NA,1\nTotal,NA,1\n1.0,NA,1\n", slots=13, run_seconds=5
     )
     found = scenario.study.solve(budget=0, confirm=2)
-    files = result_files(found, Origin(model="radio"), pictures)
+    files = result_files(found, Origin(draw=pictures))
     assert b"$x$ &lt;b&gt;" in files["report.html"] and b"The frame" in files["report.html"]
     for name in ("allocation.csv", "schedule.csv"):
         (tmp_path / name).write_bytes(files[name])

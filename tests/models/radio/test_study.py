@@ -158,7 +158,7 @@ def test_bad_plans(line, plan, message):
         study(line(3)).evaluate(table)
 
 
-def test_a_plan_that_starves_a_node_is_priced_with_a_warning(line):
+def test_a_plan_that_starves_a_node_is_evaluated_with_a_warning(line):
     found = study(line(3)).evaluate(pd.DataFrame({"slots": {"1": 15, "2": 0}}), confirm=4)
     assert "gives no slot to '2'" in found.result.warnings[0]
     assert found.result.improvement.high < 0

@@ -134,8 +134,8 @@ def test_every_plan_can_be_carried_out(data):
     findings = study.solve()
     result = findings.result
     for baseline in result.baselines.values():
-        priced = study.evaluate(baseline.allocation).result  # refuses what breaks a limit
-        assert priced.cost.mean == pytest.approx(baseline.cost.mean)
+        evaluated = study.evaluate(baseline.allocation).result  # refuses what breaks a limit
+        assert evaluated.cost.mean == pytest.approx(baseline.cost.mean)
         assert baseline.improvement.mean >= -1e-12
     assert study.evaluate(result.allocation).result.cost == result.cost
     assert result.cost.mean <= findings.figures["continuous_bound"] + 1e-12
@@ -189,7 +189,7 @@ def test_polygons_that_meet_only_at_a_corner_are_not_neighbours():
     [
         (lambda: line([0.7, 0.7]), "poa adds up to 1.4"),
         (lambda: Segments(["A", "B"], 0.5, [1, -2]), "area_km2 of segment 'B' is -2"),
-        (lambda: Segments(["A", "A"], 0.5, 1), "2 segments are named 'A'"),
+        (lambda: Segments(["A", "A"], 0.5, 1), "holds 'A' 2 times"),
         (lambda: Segments(["A", "B"], {"A": 1}, 1), "poa of segment 'B' is missing"),
         (lambda: SearchStudy(line([1]), {"g": unit(1.5, 1)}, hours=1), "'g': count is 1.5"),
         (lambda: SearchStudy(line([1]), {"g": unit([1, 2], 1)}, hours=1), "count lists 2 periods"),

@@ -10,7 +10,7 @@ from allocator import InputError
 from allocator.models.registry import shipped_scenario
 from allocator.models.scenario import load_scenario
 from allocator.report.files import result_files
-from allocator.report.origin import Origin
+from allocator.report.findings import Origin
 
 TABLE, MAP, GRID = 'table = "s.csv"\n', 'map = "m.json"\n', 'grid = "g.csv"\ncell_m = 300\n'
 TEAMS = "count = 12\nsweep_width_m = 20\nspeed_kmh = 2\n"

@@ -137,9 +137,9 @@ def test_ctrl_c_leaves_a_whole_plan_and_the_journal_resumes_it(tmp_path):
     pd.testing.assert_frame_equal(resumed.allocation, study.solve(**options).result.allocation)
 
 
-def test_the_problem_prices_a_plan_as_the_study_does():
+def test_the_problem_evaluates_a_plan_as_the_study_does():
     types = {"g": Resource([3, 2], 500, 1, max_per_segment={"A": 1})}
     study = SearchStudy(Segments(["A", "B"], [0.7, 0.2], 1), types, hours=1, periods=2)
     result = study.solve().result
-    priced = evaluate(study.problem, result.allocation, confirm=1)
-    assert priced.cost.mean == pytest.approx(result.cost.mean)
+    evaluated = evaluate(study.problem, result.allocation, confirm=1)
+    assert evaluated.cost.mean == pytest.approx(result.cost.mean)

@@ -15,7 +15,7 @@ from allocator.models.radio.reader.edge_lists import read_edges, read_positions
 from allocator.models.radio.reader.graph import add_return_links, seems_two_way, spelt_as
 from allocator.models.radio.reader.graphml import read_graphml
 from allocator.models.radio.reader.k7 import read_k7
-from allocator.models.radio.reader.keys import Keys
+from allocator.models.radio.reader.keys import Keys, NetworkKeys
 from allocator.models.radio.reader.netjson import read_netjson
 from allocator.models.radio.reader.plans import read_plan
 from allocator.models.registry import SCENARIOS, Model
@@ -28,29 +28,25 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read(source: Source) -> radio.RadioStudy:
     keys = source.keys(Keys)
-    try:
+    with source.located():
         settings = radio.Settings(
             **keys.model_dump(include={f.name for f in fields(radio.Settings)})
         )
         usual = radio.Traffic(0, pattern=keys.pattern, burst_packets=keys.burst_packets)
-    except InputError as error:
-        raise source.error(str(error)) from None
     sinks = [keys.sink] if isinstance(keys.sink, str) else keys.sink
     graph = _named(_network(source, keys), sinks, source, keys.network)
     sinks = spelt_as(sinks, graph)
     rates = keys.packets_per_second
     traffic: Any = _traffic_table(source, rates, usual, graph) if isinstance(rates, str) else None
-    try:
+    with source.located():
         if isinstance(rates, dict):
             traffic = {name: replace(usual, packets_per_second=n) for name, n in rates.items()}
         elif not isinstance(rates, str):
             traffic = replace(usual, packets_per_second=rates)
         return radio.RadioStudy(graph, sinks, traffic, settings, unreachable=keys.unreachable)
-    except InputError as error:
-        raise source.error(str(error)) from None
 
 
-def _network(source: Source, keys: Keys) -> nx.DiGraph:
+def _network(source: Source, keys: NetworkKeys) -> nx.DiGraph:
     """The file's content, not its name, says which format it is."""
     path, notes = source.file(keys.network), source.notes
     if keys.range_m is not None:

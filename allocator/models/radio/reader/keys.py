@@ -1,8 +1,9 @@
 """The keys of a radio scenario."""
 
-from typing import Annotated, Literal
+from dataclasses import fields
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from allocator.models import radio
 from allocator.models.radio.inputs import Pattern
@@ -10,11 +11,9 @@ from allocator.reading.source import ScenarioKeys
 
 Limit = int | Annotated[float, Field(allow_inf_nan=True)]
 
-_USUAL = radio.Settings()
 
-
-class Keys(ScenarioKeys):
-    """The model checks the ranges of the keys that it shares with `radio.Settings`."""
+class NetworkKeys(ScenarioKeys):
+    """The other keys are the fields of `radio.Settings`, which checks their ranges."""
 
     network: str
     sink: str | list[str]
@@ -26,18 +25,10 @@ class Keys(ScenarioKeys):
     range_m: float | None = Field(None, gt=0)
     interference_range_m: float | None = Field(None, gt=0)
     pdr: float | None = Field(None, gt=0, le=1)
-    slots: int = _USUAL.slots
-    slot_ms: float = _USUAL.slot_ms
-    channels: int = _USUAL.channels
-    queue_packets: Limit = _USUAL.queue_packets
-    retries: Limit = _USUAL.retries
-    route_pdr: float = _USUAL.route_pdr
-    interference_pdr: float = _USUAL.interference_pdr
-    lost_packet_ms: float | None = None
-    run_seconds: float | None = None
-    frequency_mhz: float = _USUAL.frequency_mhz
-    channel_spacing_mhz: float = _USUAL.channel_spacing_mhz
-    bandwidth_mhz: float = _USUAL.bandwidth_mhz
-    datarate_kbps: float = _USUAL.datarate_kbps
-    power_dbm: float = _USUAL.power_dbm
-    slot_overhead_us: int = _USUAL.slot_overhead_us
+
+
+_SETTINGS: dict[str, Any] = {
+    each.name: (Limit if each.name in ("queue_packets", "retries") else each.type, each.default)
+    for each in fields(radio.Settings)
+}
+Keys: Any = create_model("Keys", __base__=NetworkKeys, **_SETTINGS)

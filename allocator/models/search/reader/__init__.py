@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from allocator.errors import InputError
+from allocator.errors import located
 from allocator.models.registry import SCENARIOS, Model
 from allocator.models.search import SearchStudy
 from allocator.models.search.pictures import pictures
@@ -22,12 +22,10 @@ def read(source: Source) -> SearchStudy:
         neighbours = read_neighbours(source, keys.neighbours, segments.names)
         segments = replace(segments, neighbours=neighbours)
     motion = read_motion(source, keys.motion, segments.names) if keys.motion else None
-    try:
+    with source.located():
         study = SearchStudy(
             segments, resources, hours=keys.hours, periods=_periods(keys), motion=motion
         )
-    except InputError as error:
-        raise source.error(str(error)) from None
     for name in [keys.searched] if isinstance(keys.searched, str) else keys.searched:
         study = _after(source, study, name, list(resources))
     if motion and _periods(keys) == 1 and not keys.searched:
@@ -44,10 +42,8 @@ def _periods(keys: Keys) -> int:
 def _after(source: Source, study: SearchStudy, name: str, kinds: list[str]) -> SearchStudy:
     before = study.segments.rest_of_world
     for searched in read_searched(source, name, study.segments.names, kinds):
-        try:
+        with located(f"{name}: "):
             study = study.after(searched)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     source.notes.append(
         f"The POA was updated for the search in {name}, which found nothing. The rest of the "
         f"world (ROW) went from {before:.1%} to {study.segments.rest_of_world:.1%}."

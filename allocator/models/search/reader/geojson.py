@@ -11,6 +11,7 @@ from shapely.errors import ShapelyError
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
 
+from allocator.checks import within_limit
 from allocator.errors import InputError
 from allocator.reading import size_limits
 from allocator.reading.columns import fold
@@ -86,7 +87,7 @@ def read_map(data: Any, name: str, notes: list[str]) -> Map:
             found.markers.setdefault(title, []).append(geometry.get("coordinates"))
     if not found.areas:
         raise InputError(f"{name} holds no polygon. Draw each segment as a polygon, not a line.")
-    size_limits.check_limit(len(found.areas), size_limits.CLASSES, "polygons", name)
+    within_limit(len(found.areas), size_limits.CLASSES, "polygons", name)
     for noun, labels in left_out.items():
         notes.append(f"{name}: each {noun} was left out, as it is no segment: {listed(labels)}.")
     if mended:

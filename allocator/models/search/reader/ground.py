@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
+from allocator.checks import within_limit
 from allocator.errors import InputError, did_you_mean
 from allocator.models.search import Segments
 from allocator.models.search.reader.geojson import Area, Map, as_text, read_map
@@ -127,7 +128,7 @@ def _from_table(source: Source, keys: Keys, table: Table) -> Ground:
 
 def _from_grid(source: Source, keys: Keys, name: str, table: Table | None) -> Ground:
     values = source.grid(name)
-    size_limits.check_limit(values.size, size_limits.CLASSES, "cells", name)
+    within_limit(values.size, size_limits.CLASSES, "cells", name)
     poa = probabilities(values, keys.poa_as, keys.rest_of_world, name, source.notes)
     segments = Segments.grid(poa, keys.cell_m or 0)
     return Ground(segments, table, _rows_of(table, segments.names))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import networkx as nx
 
-from allocator.errors import InputError
 from allocator.models.search import Motion
 from allocator.models.search.motion import ROUNDING
 from allocator.models.search.reader.ground import find_names, means_rest_of_world
@@ -24,10 +23,8 @@ def read_neighbours(source: Source, name: str, names: Sequence[str]) -> nx.Graph
 
 def read_motion(source: Source, keys: MotionKeys, names: Sequence[str]) -> Motion:
     graph = _motion_graph(source, keys.table, names) if keys.table else None
-    try:
+    with source.located():
         return Motion(graph, keys.stay, keys.drift_kmh, keys.drift_towards_deg or 0)
-    except InputError as error:
-        raise source.error(str(error)) from None
 
 
 def _motion_graph(source: Source, name: str, names: Sequence[str]) -> nx.DiGraph:
