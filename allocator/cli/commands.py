@@ -1,14 +1,16 @@
 """The commands and their flags. Each loads its work when called, so that --help is quick."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from allocator.cli.streams import console
 from allocator.version import version
+
+MethodName = Literal["auto", "spsa"]
+Policy = Literal["stop", "skip"]
 
 app = typer.Typer(
     help="Split fixed totals of resources among classes whose cost is known only by simulation."
@@ -19,16 +21,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-
-
-class MethodName(StrEnum):
-    auto = "auto"
-    spsa = "spsa"
-
-
-class Policy(StrEnum):
-    stop = "stop"
-    skip = "skip"
 
 
 def _whole(flag: str, text: str, least: int = 0) -> typer.models.OptionInfo:

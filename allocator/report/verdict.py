@@ -4,16 +4,9 @@ import math
 from typing import Literal
 
 from allocator.estimate import Estimate
+from allocator.report import text
 from allocator.report.findings import Findings, Terms
-from allocator.report.text import (
-    counted,
-    difference,
-    level,
-    negated,
-    printable,
-    quantity,
-    sentence_case,
-)
+from allocator.report.text import counted, difference, printable, quantity
 from allocator.result import Result
 
 Verdict = Literal["better", "worse", "same", "unclear", "unmeasured"]
@@ -74,8 +67,8 @@ def summary(result: Result, terms: Terms) -> list[str]:
             *opening,
             "The plan was not evaluated on fresh runs, so what it gains is not known.",
         ]
-    cost = level(result.cost, terms, "95% interval ")
-    measure = sentence_case(printable(terms.measure)) + "," * ("," in terms.measure)
+    cost = text.level(result.cost, terms, "95% interval ")
+    measure = text.sentence_case(printable(terms.measure)) + "," * ("," in terms.measure)
     return [
         *opening,
         f"{measure} with this plan: {cost}.",
@@ -133,7 +126,7 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
     if verdict == "unclear":
         gain = difference(saving, terms, "percentage points")
         return f"Its gain over {other} cannot be told from noise: {gain}."
-    size = saving if verdict == "better" else negated(saving)
+    size = saving if verdict == "better" else text.negated(saving)
     return (
         f"It is {verdict} than {other} by {difference(size, terms, 'percentage points')}"
         f"{_relative(size.mean, baseline.cost.mean, terms)}."

@@ -60,9 +60,8 @@ class Coordinator:
         self._progress = ProgressReporter(options.progress)
         self._outstanding = self._succeeded = 0
         self._example: tuple[Job, Reply] | None = None
-        self.journal: Journal | None = None
-        if options.journal is not None:
-            self.journal = Journal(task.identity(), task.simulator.function, options)
+        function = task.simulator.function
+        self.journal = Journal(task.identity(), function, options) if options.journal else None
 
     def begin(self) -> None:
         budget = self._task.options.budget
@@ -112,9 +111,8 @@ class Coordinator:
         if self._example is None:
             return
         job, reply = self._example
-        run = (
-            f"the system with seed {job.seed}" if job.row is None else self._simulator.describe(job)
-        )
+        run = self._simulator.describe(job)
+        run = f"the system with seed {job.seed}" if job.row is None else run  # a plan is too long
         yield (
             f"{self.failed:,} of {self.failed + self._succeeded:,} runs failed and were skipped. "
             "The figures leave them out, and are biased if the runs that fail are unlike the rest. "
@@ -145,10 +143,8 @@ class Coordinator:
         # The least job, not the first, so that the warning is the same in any order of arrival.
         if self._example is None or job < self._example[0]:
             self._example = job, reply
-        if (
-            self.failed >= max(HOPELESS_FAILURES, 2 * len(self._simulator.classes))
-            and not self._succeeded
-        ):
+        hopeless = max(HOPELESS_FAILURES, 2 * len(self._simulator.classes))
+        if self.failed >= hopeless and not self._succeeded:
             raise self._error(job, reply, f"The first {self.failed:,} runs all failed. ")
 
     def _error(self, job: Job, reply: Reply, preface: str = "") -> SimulationError:

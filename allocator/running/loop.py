@@ -17,6 +17,8 @@ from allocator.running.tasks.repeatability import differ
 from allocator.running.workers.blas import one_thread
 from allocator.running.workers.runners import Parallel, Pool, Serial
 
+Runner = Serial | Parallel
+
 SPOT_CHECKS = 3
 
 
@@ -32,7 +34,7 @@ class Interrupted(KeyboardInterrupt):
         return f"The best plan so far, also in this exception's .result, is\n{plan}"
 
 
-class InterruptGate:
+class CtrlCGate:
     """Lets Ctrl-C through only while `open`, or when it is pressed a second time."""
 
     def __init__(self) -> None:
@@ -43,7 +45,7 @@ class InterruptGate:
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
 
-    def __enter__(self) -> "InterruptGate":
+    def __enter__(self) -> "CtrlCGate":
         if self._installed:
             signal.signal(signal.SIGINT, self._press)
         return self
@@ -65,7 +67,7 @@ class InterruptGate:
 def carry_out(task: Task[Answer]) -> Answer:
     """Make a task's runs. Where its answer is a plan, whatever cuts it short carries the best."""
     deadline = monotonic() + (task.options.time_limit or math.inf)
-    with one_thread(), InterruptGate() as gate, closing(Coordinator(task)) as coordinator:
+    with one_thread(), CtrlCGate() as gate, closing(Coordinator(task)) as coordinator:
         runner = _runner(task.simulator, task.options)
         try:
             if coordinator.journal and not coordinator.journal.model_is_known():
@@ -87,9 +89,7 @@ def carry_out(task: Task[Answer]) -> Answer:
         return task.result(coordinator, stopped)
 
 
-def _work(
-    coordinator: Coordinator, runner: Serial | Parallel, gate: InterruptGate, deadline: float
-) -> str | None:
+def _work(coordinator: Coordinator, runner: Runner, gate: CtrlCGate, deadline: float) -> str | None:
     stopped = None
     while True:
         if runner.is_short_of_work():
@@ -110,7 +110,7 @@ def _work(
         coordinator.tell(finished)
 
 
-def _runner(simulator: Simulator, options: Options) -> Serial | Parallel:
+def _runner(simulator: Simulator, options: Options) -> Runner:
     if options.executor is None and options.workers == 1 and options.run_timeout is None:
         return Serial(simulator)
 
@@ -126,9 +126,7 @@ def _runner(simulator: Simulator, options: Options) -> Serial | Parallel:
     return Parallel(start_pool, options.retries)
 
 
-def _spot_check(
-    journal: Journal, simulator: Simulator, runner: Serial | Parallel, gate: InterruptGate
-) -> None:
+def _spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: CtrlCGate) -> None:
     """The model was edited: keep the journal only if a few of its runs still come out the same."""
     by_class: dict[object, Job] = {}
     for job, reply in journal.stored.items():

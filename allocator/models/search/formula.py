@@ -12,8 +12,10 @@ POS is linear in each q[t, j], with slope -present[t, j] escaping[t, j]: minus t
 "Optimal Search for a Moving Target in Discrete Time and Space".
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -106,6 +108,16 @@ class Formula:
     def weights(self, miss: Floats) -> Floats:
         """Brown's weights: the chance of being there then, and missed in all other periods."""
         return self.present(miss) * self.escaping(miss)
+
+    def sweep(self, plan: Any, later: Floats | None = None) -> Iterator[tuple[int, Any, Floats]]:
+        """Brown's pass: each period, its teams to change in place, and its weights by then.
+
+        `later` stands in for `escaping`. Without it there is no look ahead.
+        """
+        present = self.poa
+        for t, teams in enumerate(plan):
+            yield t, teams, present if later is None else present * later[t]
+            present = self.moved(present * self.miss(teams))
 
     def pos(self, plan: Ints | Floats) -> float:
         return self.found(self.miss(plan))

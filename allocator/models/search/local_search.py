@@ -116,9 +116,7 @@ class IteratedLocalSearch:
         """Brown's step: plan each period as for a still subject, given all the other periods."""
         self._work -= self._sweep_work
         formula = self._formula
-        escaping, present = formula.escaping(formula.miss(plan)) * bias, formula.poa
-        for t, teams in enumerate(plan):
-            weights = present * escaping[t]
+        for t, teams, weights in formula.sweep(plan, formula.escaping(formula.miss(plan)) * bias):
             for k in self._rng.permutation([*self._free, *routes]):
                 cap = formula.cap[:, k]
                 teams[:, k] = 0
@@ -129,7 +127,6 @@ class IteratedLocalSearch:
                     teams[:, k] = hand_out(scores, cap, formula.placeable[t, k])
             for a, b in itertools.combinations(self._free, 2):
                 swap_pairs(teams, weights, formula.detection, formula.cap, a, b)
-            present = formula.moved(present * formula.miss(teams))
 
     def _reroute(
         self, plan: Ints, k: int, routes: Routes, team: int, bias: Floats | None = None

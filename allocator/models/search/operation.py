@@ -11,19 +11,12 @@ from numpy.typing import ArrayLike
 from allocator.checks import count, number, positive
 from allocator.errors import InputError, did_you_mean, located
 from allocator.models.search.detection import Detection, Floats, Ints
-from allocator.models.search.formula import Formula, MoveLimit
+from allocator.models.search.formula import Formula
 from allocator.models.search.motion import Motion, transitions
-from allocator.models.search.resources import (
-    MOST_TEAMS,
-    Resource,
-    caps_of,
-    counts_of,
-    move_limit,
-    travel_hours,
-)
+from allocator.models.search.resources import MOST_TEAMS, Compiled, Resource, compiled
 from allocator.models.search.routes import OutOfReach, link
 from allocator.models.search.segments import Segments
-from allocator.models.search.simulation import Sortie, simulate_tasks, tasks_of
+from allocator.models.search.simulation import simulate_tasks, tasks_of
 
 MOST_PERIODS = 48
 MOST_TYPES = 20
@@ -80,26 +73,9 @@ class Operation:
         if self.periods > 1:
             self.columns = [column_name(k, t + 1) for t in range(self.periods) for k in self.kinds]
 
-    def _compiled(
-        self, kind: str, resource: Resource
-    ) -> tuple[Sortie, Ints, Ints, MoveLimit | None]:
-        segments = self.segments
+    def _compiled(self, kind: str, resource: Resource) -> Compiled:
         with located(f"Resource {kind!r}: "):
-            width_km = segments._values(resource.sweep_width_m, "sweep_width_m") / 1000
-            pace = width_km * segments._values(resource.speed_kmh, "speed_kmh") / segments.area_km2
-            hours = self.hours if resource.hours is None else resource.hours
-            sortie = Sortie(
-                np.minimum(pace, 1e12),
-                positive(hours, "hours", self.hours),
-                travel_hours(resource, segments),
-                number(resource.delay_minutes, "delay_minutes") / 60,
-                number(resource.sweep_width_cv, "sweep_width_cv", 0, 1),
-                number(resource.speed_cv, "speed_cv", 0, 1),
-            )
-            counts = counts_of(resource, self.periods)
-            caps = caps_of(resource, segments, pace > 0)
-            limit = move_limit(resource, segments, self.motion, caps > 0, int(counts.max()))
-        return sortie, counts, caps, limit
+            return compiled(resource, self.segments, self.hours, self.periods, self.motion)
 
     def miss(self, plan: Ints, simulated: ArrayLike) -> Floats:
         """The chance of a miss by period and segment, from one run of the plan's tasks."""

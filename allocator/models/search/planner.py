@@ -39,16 +39,14 @@ def best_plan(formula: Formula, *rivals: Ints) -> Planned:
 def period_by_period(formula: Formula) -> Ints:
     """The best plan for each period on its own, given that the earlier ones found nothing."""
     plan = np.zeros(formula.shape, dtype=np.int64)
-    present = formula.poa
-    for t, counts in enumerate(formula.counts):
-        before = plan[t - 1] if t else np.zeros_like(plan[0])
+    for t, _, present in formula.sweep(plan):
+        counts, before = formula.counts[t], plan[t - 1] if t else np.zeros_like(plan[0])
         limits = tuple(
             limit and _carried_on(limit, before[:, k], counts[k])
             for k, limit in enumerate(formula.limits)
         )
         alone = replace(formula, poa=present, counts=counts[None], limits=limits, motion=None)
         plan[t] = _one_period(alone, effort=0.2 / len(plan))[0][0]
-        present = formula.moved(present * formula.miss(plan[t]))
     return plan
 
 
@@ -84,12 +82,10 @@ def _one_period(formula: Formula, effort: float) -> tuple[Ints, bool]:
 def _rounded(formula: Formula, relaxed: Floats) -> Ints:
     """Replace each period's and type's fractions by the best whole teams, given all the rest."""
     plan, mixed = np.zeros(formula.shape, dtype=np.int64), relaxed.copy()
-    escaping, present = formula.escaping(formula.miss(relaxed)), formula.poa
-    for t, teams in enumerate(mixed):
+    for t, teams, weights in formula.sweep(mixed, formula.escaping(formula.miss(relaxed))):
         for k in range(teams.shape[1]):
             teams[:, k] = 0
-            scores = formula.detection.scores(present * escaping[t] * formula.miss(teams), k)
+            scores = formula.detection.scores(weights * formula.miss(teams), k)
             simple_plans.fill(formula, plan, t, k, scores)
             teams[:, k] = plan[t, :, k]
-        present = formula.moved(present * formula.miss(teams))
     return plan

@@ -30,13 +30,11 @@ def relax(formula: Formula) -> tuple[Floats, float]:
     plan = np.zeros(formula.shape)
     bound = float(formula.poa.sum())
     for _ in range(int(np.clip(_MOST_WORK / plan.size, 3, _MOST_ROUNDS))):
-        escaping, present = formula.escaping(formula.miss(plan)), formula.poa
-        for t, teams in enumerate(plan):
+        for t, teams, weights in formula.sweep(plan, formula.escaping(formula.miss(plan))):
             for k, count in enumerate(formula.counts[t]):
                 teams[:, k] = 0
-                weights = present * escaping[t] * formula.miss(teams)
-                teams[:, k] = _water_fill(weights, formula.rate[:, k], formula.cap[:, k], count)
-            present = formula.moved(present * formula.miss(teams))
+                left = weights * formula.miss(teams)
+                teams[:, k] = _water_fill(left, formula.rate[:, k], formula.cap[:, k], count)
         pos = formula.pos(plan)
         bound = min(bound, pos + _tangent_gain(formula, plan))
         if bound - pos <= _TOLERANCE * pos:

@@ -14,6 +14,9 @@ from allocator.models.search.detection import Flags, Floats, Ints
 from allocator.models.search.formula import ANYWHERE, MoveLimit
 from allocator.models.search.motion import Motion, adjacency
 from allocator.models.search.segments import PerSegment, Segments
+from allocator.models.search.simulation import Sortie
+
+Compiled = tuple[Sortie, Ints, Ints, MoveLimit | None]
 
 MOST_TEAMS = 10_000
 MOST_ROUTED_TEAMS = 500
@@ -54,21 +57,42 @@ class Resource:
     start: str | Sequence[str] | None = None
 
 
-def counts_of(resource: Resource, periods: int) -> Ints:
+def compiled(
+    resource: Resource, segments: Segments, period_hours: float, periods: int, motion: Motion | None
+) -> Compiled:
+    """A checked type: its sortie, its counts by period, its caps by segment, its limit on moves."""
+    width_km = segments._values(resource.sweep_width_m, "sweep_width_m") / 1000
+    pace = width_km * segments._values(resource.speed_kmh, "speed_kmh") / segments.area_km2
+    hours = period_hours if resource.hours is None else resource.hours
+    sortie = Sortie(
+        np.minimum(pace, 1e12),
+        positive(hours, "hours", period_hours),
+        _travel_hours(resource, segments),
+        number(resource.delay_minutes, "delay_minutes") / 60,
+        number(resource.sweep_width_cv, "sweep_width_cv", 0, 1),
+        number(resource.speed_cv, "speed_cv", 0, 1),
+    )
+    counts = _counts(resource, periods)
+    caps = _caps(resource, segments, pace > 0)
+    limit = _move_limit(resource, segments, motion, caps > 0, int(counts.max()))
+    return sortie, counts, caps, limit
+
+
+def _counts(resource: Resource, periods: int) -> Ints:
     listed = list(resource.count) if np.ndim(resource.count) else [resource.count] * periods  # type: ignore[arg-type]
     if len(listed) != periods:
         raise InputError(f"count lists {len(listed)} periods, but periods is {periods}.")
     return np.array([count(n, "count", 0, MOST_TEAMS) for n in listed], dtype=np.int64)
 
 
-def caps_of(resource: Resource, segments: Segments, enterable: Flags) -> Ints:
+def _caps(resource: Resource, segments: Segments, enterable: Flags) -> Ints:
     caps = segments._values(resource.max_per_segment, "max_per_segment", math.inf)
     for j in np.flatnonzero(caps != np.floor(caps))[:1]:
         count(caps[j], f"max_per_segment of segment {segments.names[j]!r}")
     return (np.minimum(caps, MOST_TEAMS) * enterable).astype(np.int64)
 
 
-def travel_hours(resource: Resource, segments: Segments) -> Floats:
+def _travel_hours(resource: Resource, segments: Segments) -> Floats:
     """One way, from base to each segment."""
     if (resource.distance_km is None) != (resource.travel_kmh is None):
         raise InputError("travel needs both travel_kmh and each segment's distance_km from base.")
@@ -78,7 +102,7 @@ def travel_hours(resource: Resource, segments: Segments) -> Floats:
     return segments._values(resource.distance_km, "distance_km") / speed
 
 
-def move_limit(
+def _move_limit(
     resource: Resource, segments: Segments, motion: Motion | None, enterable: Flags, teams: int
 ) -> MoveLimit | None:
     km, steps = resource.max_move_km, resource.max_move_steps

@@ -58,9 +58,7 @@ def _nearest(formula: Formula, wanted: Callable[[int, int], Floats]) -> Ints:
 def greedy(formula: Formula) -> Ints:
     """Each type in turn, and each period in turn, where it finds most."""
     plan = np.zeros(formula.shape, dtype=np.int64)
-    present = formula.poa
-    for t, teams in enumerate(plan):
+    for t, teams, present in formula.sweep(plan):
         for k in range(teams.shape[1]):
             fill(formula, plan, t, k, formula.detection.scores(present * formula.miss(teams), k))
-        present = formula.moved(present * formula.miss(teams))
     return plan

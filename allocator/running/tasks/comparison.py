@@ -51,13 +51,8 @@ class Comparison(Task[Compared]):
         self._plans, self._inputs, self.options = list(dict.fromkeys(plans)), inputs, options
         self.simulator = PlanSimulator(simulate, self._plans)
         seed_of = seeds or (lambda repeat: run_seed(options.seed, "confirm 0", None, repeat))
-        self._runs = _KeptRuns(
-            [(row, ()) for row in range(len(self._plans))],
-            options.confirm,
-            "confirm",
-            lambda row, repeat: seed_of(repeat),
-            Repeatability(self.simulator),
-        )
+        points, checks = [(k, ()) for k in range(len(self._plans))], Repeatability(self.simulator)
+        self._runs = _KeptRuns(points, options.confirm, lambda row, repeat: seed_of(repeat), checks)
         self._runs.kept = [{} for _ in self._plans]
 
     def identity(self) -> Identity:

@@ -46,10 +46,10 @@ class Confirmation:
         self,
         points: Sequence[Point],
         repeats: int,
-        stage: str,
         seeds: Callable[[int | None, int], int],
         repeatability: Repeatability,
         noiseless: bool = False,
+        stage: str = "confirm",
     ) -> None:
         self._column = {point: k for k, point in enumerate(dict.fromkeys(points))}
         self._values = np.full((repeats, len(self._column)), math.nan)
@@ -61,7 +61,7 @@ class Confirmation:
         if self._trusting:
             compared = any(repeatability.knows(*point) for point in self._column)
             self._planned = min(repeats, 1 if compared else 2)
-        self.drew = False
+        self._drew = False
 
     @property
     def total(self) -> int:
@@ -83,7 +83,7 @@ class Confirmation:
         repeat = self._out.pop(job)
         self._repeatability.observe(job, reply)
         if reply.values:
-            self.drew |= reply.drew
+            self._drew |= reply.drew
             self._values[repeat, self._column[job.row, job.amounts]] = math.fsum(reply.values)
 
     def samples(self, points: Sequence[Point]) -> Array:
@@ -104,6 +104,13 @@ class Confirmation:
         if not changed:
             return Estimate(0.0, 0.0, 0.0)
         return self._estimate((self.samples(after) - self.samples(before))[:, changed])
+
+    def cautions(self, points: Sequence[Point], noiseless: bool) -> Iterator[str]:
+        if self._repeatability.warning:
+            yield self._repeatability.warning
+        totals = self.samples(points).sum(1)
+        if self._drew and not (noiseless and len(set(totals[~np.isnan(totals)])) == 1):
+            yield from rare_event_warnings(totals)
 
     def _bears_out(self) -> bool:
         values = self._values[: self._planned]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from allocator.errors import AllocatorError, InputError
-from allocator.estimate import Estimate
 from allocator.methods.interface import Insight
 from allocator.problem import Problem
 from allocator.result import Baseline, Result
@@ -17,12 +16,11 @@ from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
 from allocator.running.simulator import ProblemSimulator, run_seed
 from allocator.running.tasks import result_tables
-from allocator.running.tasks.confirmation import Confirmation, Point, points_of, rare_event_warnings
+from allocator.running.tasks.confirmation import Confirmation, Point, points_of
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.running.tasks.searching import Searching
 from allocator.space import Array
 
-UNKNOWN = Estimate.from_samples([])
 _SEARCH: Any = object()  # no plan is given; None is a user's mistake
 
 
@@ -40,8 +38,7 @@ class Planning(Task[Result]):
         self._baselines = {"start": problem._space.start, **_checked(options.baselines, problem)}
         self._repeatability = Repeatability(self.simulator)
         self._searching: Searching | None = None
-        self._confirmation: Confirmation | None = None
-        self._found: tuple[Array, Insight] | None = None
+        self._settled: tuple[Array, Insight, Confirmation] | None = None
 
     def identity(self) -> Identity:
         return of_problem(self.problem, self.options, searches=self.method is not None)
@@ -51,23 +48,22 @@ class Planning(Task[Result]):
         if self.method and self.options.budget and not self.problem._space.is_fixed:
             self._searching = Searching(self.problem, self.method, budgets, seed, repeatability)
             yield self._searching
-        self._found = plan, insight = self._best()
-        points = [p for table in (plan, *self._baselines.values()) for p in self._points(table)]
-        # A longer search may have been asked for because of the last confirmation: use new seeds.
-        seeds = partial(run_seed, seed, f"confirm {len(budgets) - 1}")
-        self._confirmation = Confirmation(
-            points, self.options.confirm, "confirm", seeds, repeatability, insight.noiseless
-        )
-        yield self._confirmation
+        self._settled = self._settle(self.options.confirm, len(budgets) - 1)
+        yield self._settled[2]
 
     def result(self, coordinator: Coordinator, stopped: str | None) -> Result:
         problem, searching = self.problem, self._searching
-        plan, insight = self._found or self._best()
-        baselines = {name: self._baseline(table, plan) for name, table in self._baselines.items()}
+        plan, insight, confirmation = self._settled or self._settle(0, 0)
+        ours, baselines = self._points(plan), {}
+        for name, table in self._baselines.items():
+            theirs = self._points(table)
+            saving = confirmation.rise(*((theirs, ours) if problem.maximize else (ours, theirs)))
+            baselines[name] = Baseline(problem._frame(table), confirmation.cost(theirs), saving)
+        cautions = confirmation.cautions(ours, insight.noiseless)
         left = problem._share(problem._totals - plan[: len(problem.classes)].sum(0))
         return Result(
             allocation=problem._frame(plan),
-            cost=self._cost(plan),
+            cost=confirmation.cost(ours),
             improvement=baselines["start"].improvement,
             baselines=baselines,
             history=result_tables.history(problem, searching.search.history if searching else []),
@@ -79,11 +75,20 @@ class Planning(Task[Result]):
             seed=self.options.seed,
             budget=self.options.budget if self.method else 0,
             spent=searching.done / problem._space.runs_per_unit if searching else 0.0,
-            confirmed=self._confirmation.fewest_runs() if self._confirmation else 0,
+            confirmed=confirmation.fewest_runs(),
             failed=coordinator.failed,
             stopped=stopped or self._ending(insight),
-            warnings=(*coordinator.warnings(), *self._cautions(plan), *insight.warnings),
+            warnings=(*coordinator.warnings(), *cautions, *insight.warnings),
         )
+
+    def _settle(self, runs: int, extensions: int) -> tuple[Array, Insight, Confirmation]:
+        """The best plan so far, and its confirmation with so many runs."""
+        plan, insight = self._best()
+        points = [p for table in (plan, *self._baselines.values()) for p in self._points(table)]
+        # A longer search may have been asked for because of the last confirmation: use new seeds.
+        seeds = partial(run_seed, self.options.seed, f"confirm {extensions}")
+        stage = Confirmation(points, runs, seeds, self._repeatability, noiseless=insight.noiseless)
+        return plan, insight, stage
 
     def _best(self) -> tuple[Array, Insight]:
         if self.method is None or self._searching is None:
@@ -104,27 +109,6 @@ class Planning(Task[Result]):
 
     def _points(self, plan: Array) -> list[Point]:
         return points_of(plan[: len(self.problem.classes)], self.problem.cost is not None)
-
-    def _cost(self, plan: Array) -> Estimate:
-        return self._confirmation.cost(self._points(plan)) if self._confirmation else UNKNOWN
-
-    def _baseline(self, other: Array, plan: Array) -> Baseline:
-        before, after = (other, plan) if self.problem.maximize else (plan, other)
-        saving = UNKNOWN
-        if self._confirmation:
-            saving = self._confirmation.rise(self._points(before), self._points(after))
-        return Baseline(self.problem._frame(other), self._cost(other), saving)
-
-    def _cautions(self, plan: Array) -> Iterator[str]:
-        if self._repeatability.warning:
-            yield self._repeatability.warning
-        if self._confirmation is None or not self._confirmation.drew:
-            return
-        totals = self._confirmation.samples(self._points(plan)).sum(1)
-        if not (
-            self._found and self._found[1].noiseless and len(set(totals[~np.isnan(totals)])) == 1
-        ):
-            yield from rare_event_warnings(totals)
 
 
 def _checked(baselines: Mapping[str, pd.DataFrame] | None, problem: Problem) -> dict[str, Array]:

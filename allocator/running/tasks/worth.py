@@ -97,7 +97,7 @@ class Worth(Planning):
     def _confirm(self, changes: list[Change], repeats: int, trial: int) -> Confirmation:
         points = [point for change in changes for point in self._pair(change)]
         seeds = partial(run_seed, self.options.seed, f"worth {trial}")
-        return Confirmation(points, repeats, "worth", seeds, self._repeatability)
+        return Confirmation(points, repeats, seeds, self._repeatability, stage="worth")
 
     def _saving(self, confirmation: Confirmation, change: Change) -> Estimate:
         pair = self._pair(change)

@@ -51,9 +51,11 @@ class ExecutorPool:
         return len(self._out) < (self._room if self._proven else self.size)
 
     def send(self, jobs: Sequence[Job], packed: bytes | None = None) -> None:
-        request = BatchRequest(self._token, next(self._serial), packed, jobs, self._timeout)
+        # Bound, so that Dask does not search the jobs for tasks; and numbered, or it would answer
+        # a retry with the failure that it remembers.
+        call = partial(_run_on_worker, self._token, next(self._serial), packed, jobs, self._timeout)
         try:
-            future = self._executor.submit(run_request, request)
+            future = self._executor.submit(call)
         except Exception as error:
             raise SimulationError(f"The executor takes no more runs: {_words(error)}.") from error
         self._out[future] = jobs
@@ -94,36 +96,23 @@ class ExecutorPool:
         return BatchReply(jobs, answer)
 
 
-class BatchRequest:
-    """A batch on its way. A plain object, so that Dask does not search it for tasks."""
-
-    def __init__(
-        self,
-        token: str,
-        serial: int,
-        packed: bytes | None,
-        jobs: Sequence[Job],
-        timeout: float | None,
-    ) -> None:
-        self.token, self.packed, self.jobs, self.timeout = token, packed, jobs, timeout
-        self.serial = serial  # or Dask would answer a retry with the failure it remembers
-
-
-def run_request(request: BatchRequest) -> list[Reply] | InputError | None:
+def _run_on_worker(
+    token: str, serial: int, packed: bytes | None, jobs: Sequence[Job], timeout: float | None
+) -> list[Reply] | InputError | None:
     """Make a batch of runs, on a worker. None asks for the model."""
-    simulator = _own_models.get(request.token) or _received_models.get(request.token)
+    simulator = _own_models.get(token) or _received_models.get(token)
     if simulator is None:
-        if request.packed is None:
+        if packed is None:
             return None
-        loaded = unpack(request.packed)
+        loaded = unpack(packed)
         if isinstance(loaded, InputError):
             return loaded
-        simulator = _received_models[request.token] = loaded
+        simulator = _received_models[token] = loaded
         for token in list(_received_models)[:-MODELS_KEPT]:
             _received_models.pop(token, None)
-    run = partial(_run_within, request.timeout, simulator) if request.timeout else simulator.run
+    run = partial(_run_within, timeout, simulator) if timeout else simulator.run
     with one_thread():
-        return run_batch(run, request.jobs)
+        return run_batch(run, jobs)
 
 
 def _run_within(limit: float, simulator: Simulator, job: Job) -> Reply:
