@@ -192,12 +192,12 @@ class Elsewhere:
     def __init__(self):
         self.orders = []
 
-    def submit(self, function, order):
+    def submit(self, order):
         self.orders.append(order)
         future = Future()
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(executor_pool, "_own_models", {})
-            future.set_result(function(order))
+            future.set_result(order())
         return future
 
 
@@ -205,7 +205,7 @@ def test_the_model_is_shipped_once_and_cheap_runs_go_in_batches(monkeypatch):
     monkeypatch.setattr("allocator.running.simulator.perf_counter", lambda: 0.0)
     executor = Elsewhere()
     evaluate(wards(), plan(1, 4, 7), confirm=200, executor=executor)
-    assert sum(order.packed is not None for order in executor.orders) == 1
+    assert sum(any(isinstance(arg, bytes) for arg in order.args) for order in executor.orders) == 1
     assert len(executor.orders) < 100
 
 
