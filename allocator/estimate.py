@@ -17,16 +17,19 @@ class Estimate:
     high: float
 
     @classmethod
+    def _around(cls, mean: float, half_width: float = 0.0) -> "Estimate":
+        return cls(float(mean), float(mean - half_width), float(mean + half_width))
+
+    @classmethod
     def from_samples(cls, samples: ArrayLike) -> "Estimate":
         """Student's interval for the mean of independent samples."""
         values = np.asarray(samples, dtype=float)
         if len(values) < 2:
             return cls(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
         if (values == values[0]).all():
-            return cls(*[float(values[0])] * 3)
-        mean = float(values.mean())
+            return cls._around(values[0])
         half = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1)) / math.sqrt(len(values))
-        return cls(mean, mean - half, mean + half)
+        return cls._around(values.mean(), half)
 
     def __str__(self) -> str:
         if math.isnan(self.mean):

@@ -70,6 +70,9 @@ class Space:
             and (whole == np.round(whole)).all()
         )
 
+    def units_moved(self, allocation: Array) -> float:
+        return float(np.abs(allocation - self.start).sum() / 2)
+
     def project(self, point: Array) -> Array:
         """The nearest balanced point within the bounds; not on the grid."""
         return project(point, self.totals, self.lower, self.upper)

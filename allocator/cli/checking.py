@@ -18,10 +18,8 @@ def check_scenario(
     with output_to_stderr():
         scenario = load_scenario(path)
         study, options = scenario.study, scenario.options
-        if budget is None:
-            budget = options.get("budget", study.default_budget)
-        if confirm is None:
-            confirm = options.get("confirm", Options.confirm)
+        budget = options.get("budget", study.default_budget) if budget is None else budget
+        confirm = options.get("confirm", Options.confirm) if confirm is None else confirm
         workers = workers or cpu_count()
         understood = study.describe()
     say(output, [scenario.title], "bold")

@@ -9,8 +9,8 @@ from allocator.checks import one_of
 from allocator.methods.gaussian_process.classwise import ClasswiseSearch
 from allocator.methods.gaussian_process.separable import SeparableSearch
 from allocator.methods.interface import Method, Search
-from allocator.methods.pairwise_spsa import PairwiseSPSA
-from allocator.methods.thompson_sampling import CoupledSearch
+from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
+from allocator.methods.thompson_sampling.coupled import CoupledSearch
 from allocator.space import Space
 
 

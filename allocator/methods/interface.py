@@ -1,5 +1,6 @@
-"""What a method and the loop that runs it say to each other."""
+"""What a method and the loop that runs it say to each other, and a base for batch searches."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -110,5 +111,46 @@ def system_request(space: Space, allocation: Array, stream: int) -> Request:
     return Request(None, tuple(allocation[: space.classes].ravel().tolist()), stream)
 
 
-def units_moved(space: Space, allocation: Array) -> float:
-    return float(np.abs(allocation - space.start).sum() / 2)
+class BatchSearch(ABC):
+    """Hands out a batch, and passes its outcomes on in the order asked once all are back."""
+
+    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+        self.space, self.rng, self._answer = space, rng, space.start
+        self.history: list[Checkpoint] = []
+        self.granted = self.spent = 0
+        self._batch: list[Request] = []
+        self._outcomes: dict[Request, Outcome | None] = {}
+
+    @abstractmethod
+    def propose(self, left: int) -> list[Request]:
+        """The next batch, of which the first `left` are run. Empty ends the search."""
+
+    @abstractmethod
+    def learn(self, runs: list[tuple[Request, Outcome | None]]) -> None:
+        """Take in a finished batch."""
+
+    def answer(self, plan: Array, cost: float) -> None:
+        """Take this as the best plan so far, with the search's own guess of its cost."""
+        self._answer = plan
+        self.history.append(Checkpoint(self.spent, cost, self.space.units_moved(plan)))
+
+    def best(self) -> Array:
+        return self._answer.copy()
+
+    def grant(self, runs: int) -> None:
+        self.granted += runs
+
+    def ask(self) -> list[Request]:
+        left = self.granted - self.spent
+        if self._batch or left <= 0:
+            return []
+        self._batch = self.propose(left)[:left]
+        self.spent += len(self._batch)
+        return list(self._batch)
+
+    def tell(self, request: Request, outcome: Outcome | None) -> None:
+        self._outcomes[request] = outcome
+        if len(self._outcomes) == len(self._batch):
+            runs = [(asked, self._outcomes[asked]) for asked in self._batch]
+            self._batch, self._outcomes = [], {}
+            self.learn(runs)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,12 @@ from allocator import Interrupted, Problem, Result
 from allocator.report.findings import Findings, Terms
 from allocator.running.loop import carry_out
 from allocator.running.options import Options
+from allocator.running.simulator import Job, ProblemSimulator, run_seed
+from allocator.running.tasks.confirmation import points_of
 from allocator.running.tasks.planning import Planning
+from allocator.running.workers.blas import one_thread
+
+TIMED_CLASSES = 4
 
 
 class ProblemStudy:
@@ -89,27 +93,14 @@ class ProblemStudy:
             warnings=(*self._cautions, *result.warnings),
         )
 
+    @one_thread()
     def _seconds_per_unit(self) -> float:
         """Time one run of the system, or of a few classes, with failures reported as ever."""
-        problem, spent = self.problem, []
-        function: Any = problem.cost or problem.system
-
-        def timed(*arguments: Any) -> Any:
-            began = perf_counter()
-            value = function(*arguments)
-            spent.append(perf_counter() - began)
-            return value
-
-        start = problem.start
-        if problem.cost:
-            start = start.iloc[np.unique(np.linspace(0, len(start) - 1, 4).astype(int))]
-        sample = Problem(
-            start.sum().to_dict(),
-            start.index,
-            timed if problem.cost else None,
-            system=timed if problem.system else None,
-            start=start,
-            divisible=problem.divisible,
-        )
-        carry_out(Planning(sample, Options(confirm=1), start))
-        return float(np.mean(spent)) * (len(problem.classes) if problem.cost else 1)
+        problem, simulator, spent = self.problem, ProblemSimulator(self.problem), []
+        points = points_of(problem.start.to_numpy(float), by_class=problem.cost is not None)
+        for k in np.unique(np.linspace(0, len(points) - 1, TIMED_CLASSES).astype(int)):
+            job = Job("confirm", *points[k], run_seed(0, "confirm 0", points[k][0], 0))
+            if (reply := simulator.run(job)).failure:
+                raise simulator.error(job, reply)
+            spent.append(reply.seconds)
+        return float(np.mean(spent)) * len(points)

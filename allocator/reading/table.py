@@ -78,6 +78,13 @@ class Table:
             return np.full(len(self), self._columns[key].default, dtype=float)
         return self._numbers[key].copy()
 
+    def filled(self, key: str, fault: str = "needs a number") -> Array:
+        """As `numbers`, for an optional column that has turned out to be needed."""
+        values = self.numbers(key)
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            raise self.error(row, key, fault)
+        return values
+
     def is_numeric(self, key: str) -> bool:
         """Whether the file has the column and it was read as numbers."""
         return key in self._numbers

@@ -1,17 +1,15 @@
 """Take a task through its stages, keeping its runs and applying the policy on failures."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
-from allocator.errors import SimulationError
 from allocator.running.journal.identity import Identity
 from allocator.running.journal.store import Journal
 from allocator.running.options import Options
 from allocator.running.progress import ProgressReporter
 from allocator.running.simulator import Job, Reply, Simulator
 
-Answer = TypeVar("Answer")
+Answer = TypeVar("Answer", covariant=True)
 
 HOPELESS_FAILURES = 100  # with no success yet
 
@@ -30,21 +28,18 @@ class Stage(Protocol):
     def tell(self, job: Job, reply: Reply) -> None: ...
 
 
-class Task(ABC, Generic[Answer]):
+class Task(Protocol[Answer]):
     """A piece of work for the loop: stages of runs of one simulator, and an answer from them."""
 
     options: Options
     simulator: Simulator
 
-    @abstractmethod
     def identity(self) -> Identity:
         """How a journal knows this work."""
 
-    @abstractmethod
     def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
         """`budgets` are those through which a search reaches its own; see `Journal.budgets`."""
 
-    @abstractmethod
     def result(self, coordinator: "Coordinator", stopped: str | None) -> Answer:
         """The answer so far. `stopped` is what cut the task short, if anything."""
 
@@ -103,7 +98,7 @@ class Coordinator:
         if self.stage is not None:
             self._progress.update(self.stage.name, 0, self.stage.total)
         elif self._example and not self._succeeded:
-            raise self._error(*self._example, "Every run failed. ")
+            raise self._simulator.error(*self._example, "Every run failed. ")
 
     def warnings(self) -> Iterator[str]:
         if self.journal:
@@ -138,16 +133,11 @@ class Coordinator:
 
     def _skip(self, job: Job, reply: Reply) -> None:
         if self._task.options.on_failure == "stop":
-            raise self._error(job, reply)
+            raise self._simulator.error(job, reply)
         self.failed += 1
         # The least job, not the first, so that the warning is the same in any order of arrival.
         if self._example is None or job < self._example[0]:
             self._example = job, reply
         hopeless = max(HOPELESS_FAILURES, 2 * len(self._simulator.classes))
         if self.failed >= hopeless and not self._succeeded:
-            raise self._error(job, reply, f"The first {self.failed:,} runs all failed. ")
-
-    def _error(self, job: Job, reply: Reply, preface: str = "") -> SimulationError:
-        error = SimulationError(preface + self._simulator.explain(job, str(reply.failure)))
-        error.__cause__ = reply.cause
-        return error
+            raise self._simulator.error(job, reply, f"The first {self.failed:,} runs all failed. ")

@@ -141,7 +141,7 @@ def _spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: Ct
         for job, reply in runner.collect(math.inf):
             waiting.remove(job)
             if reply.failure:
-                raise SimulationError(simulator.explain(job, reply.failure)) from reply.cause
+                raise simulator.error(job, reply)
             if differ(journal.stored[job], reply):
                 journal.refuse(
                     f"belongs to a different model: the run of {simulator.describe(job)} gave "

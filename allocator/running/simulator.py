@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from allocator.errors import AllocatorError, did_you_mean
+from allocator.errors import AllocatorError, SimulationError, did_you_mean
 
 if TYPE_CHECKING:  # workers load this module, and start much sooner without pandas
     from allocator.problem import Problem, Share
@@ -89,8 +89,15 @@ class Simulator(ABC):
     def describe(self, job: Job) -> str:
         """Which run this is, in words."""
 
-    def explain(self, job: Job, failure: str) -> str:
-        return f"The run of {self.describe(job)} {failure.rstrip('.')}."
+    def error(self, job: Job, reply: Reply, preface: str = "") -> SimulationError:
+        what = f"The run of {self.describe(job)} {str(reply.failure).rstrip('.')}."
+        error = SimulationError(preface + what + self.repeat(job))
+        error.__cause__ = reply.cause
+        return error
+
+    def repeat(self, job: Job) -> str:
+        """A line on how the user can repeat a run, if they can."""
+        return ""
 
     def run(self, job: Job) -> Reply:
         bits = np.random.PCG64(job.seed)
@@ -164,14 +171,13 @@ class ProblemSimulator(Simulator):
         name, share = self.classes[job.row], self.share(job.amounts)
         return f"class {name!r} with share {share} and seed {job.seed}"
 
-    def explain(self, job: Job, failure: str) -> str:
-        """A failure, with all it takes to repeat it."""
+    def repeat(self, job: Job) -> str:
         rng = f"numpy.random.default_rng({job.seed})"
         if job.row is None:
             call = f"system(allocation, {rng})"
         else:
             call = f"cost({self.classes[job.row]!r}, {self.share(job.amounts)}, {rng})"
-        return f"{super().explain(job, failure)}\nTo repeat it: {call}"
+        return f"\nTo repeat it: {call}"
 
     def _system_values(self, value: Any) -> tuple[float, ...]:
         if hasattr(value, "to_dict") and np.shape(value) == (len(self.classes),):  # a pandas Series

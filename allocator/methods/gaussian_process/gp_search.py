@@ -12,13 +12,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from allocator.methods.batches import BatchSearch
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.class_model import HierarchicalModel
 from allocator.methods.gaussian_process.incumbent import Incumbent
 from allocator.methods.gaussian_process.sensitivity import Sensitivity
-from allocator.methods.interface import Checkpoint, Insight, Outcome, Request, units_moved
-from allocator.space import Array, Space, project
+from allocator.methods.interface import BatchSearch, Insight, Outcome, Request
+from allocator.space import Space, project
 
 
 class GaussianProcessSearch(BatchSearch):
@@ -28,12 +27,10 @@ class GaussianProcessSearch(BatchSearch):
     """
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        super().__init__()
-        self.space, self.rng = space, rng
+        super().__init__(space, rng)
         self.model = HierarchicalModel(space)
         self.classes = self.model.classes
         self.incumbent = Incumbent(space, self.model.rows, rng)
-        self._answer = space.start
         self._z = c.ERRORS_TO_LEAVE_EVEN if _starts_even(space) else c.ERRORS_TO_LEAVE_CHOSEN
         self._opening = [self._initial_design, self._test_for_noise, self._repeat_design]
 
@@ -96,12 +93,8 @@ class GaussianProcessSearch(BatchSearch):
             before, after = before + prediction.mean[start], after + prediction.mean[0]
             errors.append(math.sqrt(prediction.difference_variance[start]))
         moves = before - after > self._z * max(math.hypot(*errors), c.SELECTION_BIAS * sum(errors))
-        self._answer, cost = (self.incumbent.plan, after) if moves else (self.space.start, before)
-        cost = float(cost) * self.model.unit + self.model.origin * self.space.classes
-        self.history.append(Checkpoint(self.spent, cost, units_moved(self.space, self._answer)))
-
-    def best(self) -> Array:
-        return self._answer.copy()
+        plan, cost = (self.incumbent.plan, after) if moves else (self.space.start, before)
+        self.answer(plan, float(cost) * self.model.unit + self.model.origin * self.space.classes)
 
     def insight(self) -> Insight:
         if not self.history:

@@ -60,5 +60,4 @@ class Sensitivity:
 
 
 def _estimate(mean: float, variance: float) -> Estimate:
-    half = c.INTERVAL_ERRORS * math.sqrt(variance)
-    return Estimate(float(mean), float(mean - half), float(mean + half))
+    return Estimate._around(mean, c.INTERVAL_ERRORS * math.sqrt(variance))

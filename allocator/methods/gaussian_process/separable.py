@@ -5,14 +5,9 @@ import math
 import numpy as np
 
 from allocator.methods.gaussian_process import gp_constants as c
-from allocator.methods.gaussian_process import noiseless
+from allocator.methods.gaussian_process import initial_design, noiseless
 from allocator.methods.gaussian_process.acquisition import Acquisition
 from allocator.methods.gaussian_process.gp_search import GaussianProcessSearch
-from allocator.methods.gaussian_process.initial_design import (
-    design_size,
-    scaled_design,
-    unit_design,
-)
 from allocator.methods.gaussian_process.share_lattice import points
 from allocator.methods.interface import Outcome, Request, system_request
 from allocator.solving.knapsack import Picks, Tables, lagrange_multipliers, solve
@@ -42,8 +37,10 @@ class SeparableSearch(GaussianProcessSearch):
 
     def _initial_design(self, left: int) -> list[Request]:
         space = self.space
-        design = unit_design(space.types, design_size(space.types, left) + 1, self.rng)
-        shares = [scaled_design(m.lattice, self.rng.permutation(design)) for m in self.model.rows]
+        size = initial_design.design_size(space.types, left) + 1
+        design = initial_design.unit_design(space.types, size, self.rng)
+        rows = [(each.lattice, self.rng.permutation(design)) for each in self.model.rows]
+        shares = [initial_design.scaled_design(*row) for row in rows]
         self._design = [space.start, *map(space.nearest, np.stack(shares, axis=1))]
         return self._requests(self._design, range(1))
 

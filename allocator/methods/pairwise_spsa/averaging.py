@@ -9,7 +9,7 @@ projected on the totals and bounds, and rounded by largest remainder. No iterate
 
 import numpy as np
 
-from allocator.methods.interface import Checkpoint, units_moved
+from allocator.methods.interface import Checkpoint
 from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa.schedules import Rows
 from allocator.space import Array, Space, project, round_balanced
@@ -33,7 +33,7 @@ class IterateAverage:
         self._mean += weight * (self._point - self._mean)
         noted = self.history[-1].runs if self.history else 0
         if self._runs - noted >= max(self._space.runs_per_unit, noted / c.CHECKPOINTS):
-            moved = units_moved(self._space, self.best())
+            moved = self._space.units_moved(self.best())
             self.history.append(Checkpoint(self._runs, float(self.costs.sum()), moved))
 
     def best(self) -> Array:

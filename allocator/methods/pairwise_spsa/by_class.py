@@ -7,7 +7,7 @@ import numpy as np
 
 from allocator.methods.interface import Outcome, Request
 from allocator.methods.pairwise_spsa.mixed_probes import Probe
-from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
 from allocator.space import Array, Space
 
@@ -37,7 +37,7 @@ class ClassSearch(PairwiseSearch):
     """Rounds are drawn in order and a class takes its turns in order, so timing changes nothing."""
 
     def __init__(
-        self, settings: Settings, space: Space, names: tuple[str, ...], rng: np.random.Generator
+        self, settings: PairwiseSPSA, space: Space, names: tuple[str, ...], rng: np.random.Generator
     ) -> None:
         super().__init__(settings, space, names, rng)
         self._turns: list[deque[_Turn]] = [deque() for _ in names]

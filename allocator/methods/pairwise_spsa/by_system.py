@@ -12,7 +12,7 @@ import numpy as np
 from allocator.methods.interface import Outcome, Request, system_request
 from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa.mixed_probes import Probe
-from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
 from allocator.methods.pairwise_spsa.schedules import Pairs
 from allocator.space import Array, Space
@@ -20,7 +20,7 @@ from allocator.space import Array, Space
 
 class SystemSearch(PairwiseSearch):
     def __init__(
-        self, settings: Settings, space: Space, names: tuple[str, ...], rng: np.random.Generator
+        self, settings: PairwiseSPSA, space: Space, names: tuple[str, ...], rng: np.random.Generator
     ) -> None:
         super().__init__(settings, space, names, rng)
         self._round: tuple[Pairs, Probe] | None = None

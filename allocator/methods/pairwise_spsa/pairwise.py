@@ -1,19 +1,25 @@
 """The pairwise method as the user configures it."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from allocator.checks import positive, refuse
+from allocator.errors import InputError
 from allocator.methods.interface import Search
-from allocator.methods.pairwise_spsa.by_class import ClassSearch
-from allocator.methods.pairwise_spsa.by_system import SystemSearch
-from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.schedules import Links, as_schedule
 from allocator.space import Space
+from allocator.spsa.estimators import choose_estimator
+from allocator.spsa.gains import PowerLaw
+from allocator.spsa.perturbations import Perturbation, as_perturbation
+
+if TYPE_CHECKING:
+    import networkx
 
 
 @dataclass(frozen=True, kw_only=True)
-class PairwiseSPSA(Settings):
+class PairwiseSPSA:
     """Rebalance two classes at a time along their estimated gradients, so that totals always hold.
 
     Args:
@@ -30,6 +36,34 @@ class PairwiseSPSA(Settings):
         common_random_numbers: Give the two runs of a difference the same random numbers.
     """
 
+    schedule: "str | networkx.Graph | Links" = "cyclic"
+    gain: float | PowerLaw | None = None
+    width: float | PowerLaw | None = None
+    perturbation: str | Perturbation = "bernoulli"
+    grid: bool = False
+    average: bool = True
+    common_random_numbers: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "schedule", as_schedule(self.schedule))
+        choose_estimator(as_perturbation(self.perturbation))
+        if not isinstance(self.perturbation, str | Perturbation):
+            raise InputError("perturbation must be a name or a distribution from allocator.spsa.")
+        for name in ("gain", "width"):
+            value = getattr(self, name)
+            if value is None or isinstance(value, PowerLaw):
+                continue
+            if callable(value):
+                # A journal knows a method by its repr, and a function has no stable one.
+                raise InputError(
+                    f"{name} is a function; give a number, or a decreasing sequence as "
+                    "allocator.spsa.PowerLaw(scale, exponent)."
+                )
+            object.__setattr__(self, name, positive(value, name))
+        for name in ("grid", "average", "common_random_numbers"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                refuse(getattr(self, name), name, "True or False")
+
     @classmethod
     def as_printed(cls) -> Self:
         """The recursion exactly as in the paper. It works only where the cost's unit suits it."""
@@ -40,5 +74,8 @@ class PairwiseSPSA(Settings):
         return "spsa"
 
     def begin(self, space: Space, names: tuple[str, ...], rng: np.random.Generator) -> Search:
-        search = ClassSearch if space.kind == "classes" else SystemSearch
+        # Imported here, since the searches read these settings.
+        from allocator.methods.pairwise_spsa import by_class, by_system
+
+        search = by_class.ClassSearch if space.kind == "classes" else by_system.SystemSearch
         return search(self, space, names, rng)

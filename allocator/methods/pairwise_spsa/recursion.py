@@ -22,7 +22,7 @@ import numpy as np
 
 from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa.control_variate import ControlVariate
-from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.schedules import Rows
 from allocator.space import Array, Space, round_balanced
 from allocator.spsa.gains import Steps, as_steps
@@ -38,7 +38,7 @@ class Recursion:
     slack variable for each class, which are further rows that cost nothing.
     """
 
-    def __init__(self, settings: Settings, space: Space) -> None:
+    def __init__(self, settings: PairwiseSPSA, space: Space) -> None:
         self._settings, self._space = settings, space
         self.classes = classes = space.classes
         room = space.upper > space.lower

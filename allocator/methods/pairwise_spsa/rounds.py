@@ -9,7 +9,7 @@ from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa import schedules
 from allocator.methods.pairwise_spsa.averaging import IterateAverage
 from allocator.methods.pairwise_spsa.mixed_probes import Prober
-from allocator.methods.pairwise_spsa.pairwise_settings import Settings
+from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.recursion import Recursion
 from allocator.methods.pairwise_spsa.schedules import Links, Pairs
 from allocator.space import Array, Space
@@ -18,7 +18,7 @@ from allocator.spsa.perturbations import as_perturbation
 
 class PairwiseSearch:
     def __init__(
-        self, settings: Settings, space: Space, names: tuple[str, ...], rng: np.random.Generator
+        self, settings: PairwiseSPSA, space: Space, names: tuple[str, ...], rng: np.random.Generator
     ) -> None:
         self._settings, self._space, self._rng = settings, space, rng
         self.recursion = Recursion(settings, space)

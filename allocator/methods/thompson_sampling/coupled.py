@@ -4,15 +4,7 @@ import math
 
 import numpy as np
 
-from allocator.methods.batches import BatchSearch
-from allocator.methods.interface import (
-    Checkpoint,
-    Insight,
-    Outcome,
-    Request,
-    system_request,
-    units_moved,
-)
+from allocator.methods.interface import BatchSearch, Insight, Outcome, Request, system_request
 from allocator.methods.thompson_sampling import ts_constants as c
 from allocator.methods.thompson_sampling.acceptance import AcceptanceTest
 from allocator.methods.thompson_sampling.candidates import Streams, ThompsonSampler
@@ -26,12 +18,10 @@ class CoupledSearch(BatchSearch):
     """The search for a system that gives a total, or costs by class that may interact."""
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        super().__init__()
-        self._space, self._rng, self._lattice = space, rng, PlanLattice(space)
-        self._log = SystemRuns()
+        super().__init__(space, rng)
+        self._lattice, self._log = PlanLattice(space), SystemRuns()
         self._sampler = ThompsonSampler(self._lattice, self._log, rng)
         self._acceptance = AcceptanceTest(space.start, self._lattice.scale)
-        self._plan = space.start
         self._asked: dict[Request, Array] = {}
         self._streams = 0
         self._unchecked = 0  # runs since the incumbent was last run beside the start
@@ -41,12 +31,12 @@ class CoupledSearch(BatchSearch):
         self._asked = {}
         for plans in self._next(left) if self._lattice.dimensions else []:
             for plan in plans:
-                self._asked[system_request(self._space, plan, self._streams)] = plan
+                self._asked[system_request(self.space, plan, self._streams)] = plan
             self._streams += 1
         return list(self._asked)
 
     def learn(self, runs: list[tuple[Request, Outcome | None]]) -> None:
-        log, sampler, start = self._log, self._sampler, self._space.start
+        log, sampler, start = self._log, self._sampler, self.space.start
         for request, outcome in runs:
             log.add(self._asked[request], request.stream, outcome)
         self._note_pairs({request: sum(outcome.costs) for request, outcome in runs if outcome})
@@ -54,25 +44,22 @@ class CoupledSearch(BatchSearch):
             sampler.refit()
         model, incumbent = sampler.model, sampler.incumbent
         if model and not self._closing:
-            (saving,), (error,) = model.savings(start, incumbent[None], c.SAVING_DRAWS, self._rng)
+            (saving,), (error,) = model.savings(start, incumbent[None], c.SAVING_DRAWS, self.rng)
             self._acceptance.predict(incumbent, saving, error, model.paired_sd(incumbent, start))
         if log.seems_noiseless:
-            self._plan, cost = log.plans[log.lowest], log.totals[log.lowest]
+            plan, cost = log.plans[log.lowest], log.totals[log.lowest]
         else:
             ranked = [incumbent, start] if self._acceptance.is_better else [start, incumbent]
             usable = (plan for plan in [*ranked, *log.plans] if not log.always_fails(plan))
-            self._plan = next(usable, start)
-            cost = model.cost(self._plan) if model else math.nan
-        self.history.append(Checkpoint(self.spent, cost, units_moved(self._space, self._plan)))
-
-    def best(self) -> Array:
-        return self._plan.copy()
+            plan = next(usable, start)
+            cost = model.cost(plan) if model else math.nan
+        self.answer(plan, cost)
 
     def insight(self) -> Insight:
         sampler, log = self._sampler, self._log
         model = sampler.model
         return Insight(
-            moves=find_ties(model, log, self._plan, sampler.steps) if model else [],
+            moves=find_ties(model, log, self._answer, sampler.steps) if model else [],
             details={"plans tried": len(log.first)},
             noiseless=log.noiseless,
         )
@@ -80,7 +67,7 @@ class CoupledSearch(BatchSearch):
     def _next(self, left: int) -> Streams:
         log, sampler = self._log, self._sampler
         self._closing = False
-        largest = min(c.LARGEST_BATCH, c.MOST_BATCH_ROWS / self._space.rows)
+        largest = min(c.LARGEST_BATCH, c.MOST_BATCH_ROWS / self.space.rows)
         batch = max(min(c.BATCH_GROWTH * self.spent, largest), c.SMALLEST_BATCH)
         count = min(sampler.width * max(round(batch / sampler.width), 1), left)
         if log.noiseless:
@@ -88,7 +75,7 @@ class CoupledSearch(BatchSearch):
         if log.seems_noiseless:
             return [[plan] for plan in log.to_repeat()]
         spare = left - 2 * self._acceptance.pairs_wanted(self.granted)
-        pair = distinct([sampler.incumbent, self._space.start])
+        pair = distinct([sampler.incumbent, self.space.start])
         if spare <= 1 and len(pair) == 2:
             self._closing = True
             return [pair] * math.ceil(left / 2)
@@ -110,9 +97,9 @@ class CoupledSearch(BatchSearch):
         return distinct([*pair, *plans])[: len(plans)]
 
     def _note_pairs(self, totals: dict[Request, float]) -> None:
-        incumbent, start = self._sampler.incumbent, self._space.start
+        incumbent, start = self._sampler.incumbent, self.space.start
         for request, total in totals.items():
             if key(self._asked[request]) == key(incumbent) != key(start):
-                other = totals.get(system_request(self._space, start, request.stream))
+                other = totals.get(system_request(self.space, start, request.stream))
                 if other is not None:
                     self._acceptance.add(incumbent, other - total)

@@ -31,6 +31,7 @@ def find_ties(model: Surrogate, log: SystemRuns, plan: Array, steps: Array) -> l
         mean, half = float(savings[k]), c.TIE_QUANTILE * float(errors[k])
         kind, source, target = moves[k].tolist()
         if mean + half >= 0:
-            saving = Estimate(mean, mean - half, mean + half)
-            ties.append(Move(kind, float(steps[kind]), source, target, saving))
+            ties.append(
+                Move(kind, float(steps[kind]), source, target, Estimate._around(mean, half))
+            )
     return ties[: c.MOST_TIES]

@@ -12,8 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from allocator import InputError
-from allocator.errors import did_you_mean
+from allocator.errors import InputError, did_you_mean
 
 
 @dataclass(frozen=True)

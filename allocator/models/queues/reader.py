@@ -1,6 +1,7 @@
 """Read a scenario with `model = "queues"`."""
 
 import math
+from functools import partial
 from typing import Literal
 
 from pydantic import Field
@@ -20,23 +21,14 @@ MOST_CUSTOMERS = 5_000_000
 LARGEST_CV = 10
 LARGEST_VALUE = 1e12
 
+_Amount = partial(Column, maximum=LARGEST_VALUE)
+_SERVICE = ("service_min", "service_time_minutes", "service_time_min")
 COLUMNS = [
     Column("name", "name", aliases=("queue", "queue_name")),
-    Column("arrivals_per_hour", maximum=LARGEST_VALUE, aliases=("calls_per_hour",)),
-    Column(
-        "service_minutes",
-        positive=True,
-        maximum=LARGEST_VALUE,
-        aliases=("service_min", "service_time_minutes", "service_time_min"),
-    ),
-    Column(
-        "patience_minutes",
-        required=False,
-        default=math.inf,
-        maximum=LARGEST_VALUE,
-        aliases=("patience_min",),
-    ),
-    Column("weight", required=False, default=1, maximum=LARGEST_VALUE),
+    _Amount("arrivals_per_hour", aliases=("calls_per_hour",)),
+    _Amount("service_minutes", positive=True, aliases=_SERVICE),
+    _Amount("patience_minutes", required=False, default=math.inf, aliases=("patience_min",)),
+    _Amount("weight", required=False, default=1),
     Column("service_cv", required=False, maximum=LARGEST_CV),
 ]
 

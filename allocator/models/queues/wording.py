@@ -1,7 +1,7 @@
 """What the queues model tells its reader, in plain sentences."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -65,7 +65,7 @@ def input_cautions(cost: QueueCost, resources: Mapping[str, float]) -> Iterator[
     if cold := [name for name, q in queues.items() if rules.warm_up_for(q) < wanted_warm_up(q)]:
         wanted = max(wanted_warm_up(queues[name]) for name in cold)
         yield (
-            f"The warm-up is short for {_some(cold)}, so the figures lean towards those of "
+            f"The warm-up is short for {listed(cold, 5)}, so the figures lean towards those of "
             f"exponential service. Raise warm_up_customers towards {wanted} to cure that."
         )
 
@@ -77,15 +77,15 @@ def plan_cautions(cost: QueueCost, result: Result) -> Iterator[str]:
         if share["servers"] < cost.queues[name].fewest_servers:
             (overloaded if share["servers"] else closed).append(name)
     if closed:
-        yield f"The plan gives no server to {_some(closed)}. min_servers can prevent that."
+        yield f"The plan gives no server to {listed(closed, 5)}. min_servers can prevent that."
     if overloaded:
-        yield f"The plan leaves {_some(overloaded)} overloaded, with no server to spare."
+        yield f"The plan leaves {listed(overloaded, 5)} overloaded, with no server to spare."
     plans = {"the plan": result.allocation}
     plans |= {f"the {name} split": other.allocation for name, other in result.baselines.items()}
     for label, plan in plans.items():
         if growing := _growing(cost, plan):
             yield (
-                f"Under {label}, overload makes the line of {_some(growing)} grow without "
+                f"Under {label}, overload makes the line of {listed(growing, 5)} grow without "
                 f"end. {_STAND_INS[cost.objective]}"
             )
 
@@ -96,7 +96,3 @@ def _growing(cost: QueueCost, plan: pd.DataFrame) -> list[str]:
         for name, share in plan.to_dict("index").items()
         if cost.queues[name].grows_for_ever(share["servers"], places_in(share))
     ]
-
-
-def _some(names: Sequence[str]) -> str:
-    return listed(names, 5)

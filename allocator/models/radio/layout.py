@@ -6,9 +6,8 @@ from typing import Literal
 import networkx as nx
 import pandas as pd
 
-from allocator import InputError
 from allocator.checks import known, one_of
-from allocator.errors import listed, located
+from allocator.errors import InputError, listed, located
 from allocator.models.radio.inputs import MOST_NODE_SLOTS, Settings, Traffic
 from allocator.models.radio.network import checked_graph, checked_sinks, find_routes, lookalikes
 

@@ -11,9 +11,8 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocator import InputError
 from allocator.checks import number, within_limit
-from allocator.errors import did_you_mean, listed
+from allocator.errors import InputError, did_you_mean, listed
 from allocator.models.radio.inputs import MOST_LINKS, MOST_NODES, Settings, Traffic
 
 Floats = NDArray[np.float64]

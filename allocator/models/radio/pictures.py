@@ -1,9 +1,9 @@
 """Pictures of a radio plan: the network with its routes, and the frame."""
 
 import math
-from collections import defaultdict
 from numbers import Real
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -116,14 +116,9 @@ def _positions(scene: RadioScene) -> Places:
 
 
 def _depth_first(scene: RadioScene) -> list[str]:
-    children = defaultdict(list)
-    for name, parent in scene.nodes["next_hop"].items():
-        children[parent].append(name)
-    order, waiting = [], list(reversed(scene.layout.sinks))
-    while waiting:
-        order.append(waiting.pop())
-        waiting += reversed(children[order[-1]])
-    return order
+    tree = nx.DiGraph((parent, name) for name, parent in scene.nodes["next_hop"].items())
+    tree.add_nodes_from(scene.layout.sinks)
+    return [name for sink in scene.layout.sinks for name in nx.dfs_preorder_nodes(tree, sink)]
 
 
 def _tree_places(scene: RadioScene) -> Places:

@@ -1,14 +1,15 @@
 """What `allocate` is asked to split, in a single cell and in a mesh."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from allocator import Problem
 from allocator.models.radio.packing import Counts
 from allocator.models.radio.planner import Frame, Planner, tries
 from allocator.models.radio.simulation import Simulation
+from allocator.problem import Problem, Share
 
 USUAL_POINTS = 4
 POINTS_TO_DOUBLE = 2
@@ -23,7 +24,7 @@ class CellSearch:
         self._senders = planner.routes.senders
         start = pd.DataFrame({"slots": planner.counts(planner.draft)}, index=list(self._senders))
         start = start[start["slots"] > 0]
-        cost = _NodeCost(simulation, {name: link for link, name in enumerate(self._senders)})
+        cost = partial(_node_cost, simulation)
         slots = {"slots": planner.settings.slots}
         self.problem = Problem(slots, start.index, cost, minimum=1, start=start)
 
@@ -31,15 +32,10 @@ class CellSearch:
         return tuple(allocation["slots"].reindex(self._senders, fill_value=0).tolist())
 
 
-@dataclass(frozen=True)
-class _NodeCost:
-    simulation: Simulation
-    links: dict[str, int]
-
-    def __call__(self, name: str, share: dict[str, int], rng: np.random.Generator) -> float:
-        count, length = share["slots"], self.simulation.settings.slots
-        slots = [turn * length // count for turn in range(count)]
-        return self.simulation.cost(self.simulation.run({self.links[name]: slots}, rng))
+def _node_cost(simulation: Simulation, name: str, share: Share, rng: np.random.Generator) -> float:
+    count, length = share["slots"], simulation.settings.slots
+    slots = [turn * length // count for turn in range(count)]
+    return simulation.cost(simulation.run({simulation.routes.senders.index(name): slots}, rng))
 
 
 class MeshSearch:

@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from allocator import InputError
 from allocator.checks import count, known
-from allocator.errors import AllocatorError, listed
+from allocator.errors import AllocatorError, InputError, listed
 from allocator.models.radio.conflicts import clashes
 from allocator.models.radio.inputs import MOST_SLOTS
 from allocator.models.radio.layout import Layout

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from allocator import Estimate, Result
-from allocator.models.search.detection import Floats, Ints
+from allocator.models.search.formula import Floats, Ints
 from allocator.models.search.operation import Operation
 from allocator.models.search.simulation import Tasks, simulate_tasks, tasks_of
 from allocator.result import WORTH_COLUMNS

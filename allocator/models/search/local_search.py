@@ -11,8 +11,7 @@ import itertools
 
 import numpy as np
 
-from allocator.models.search.detection import Floats, Ints
-from allocator.models.search.formula import Formula
+from allocator.models.search.formula import Floats, Formula, Ints
 from allocator.models.search.period import hand_out, swap_pairs
 from allocator.models.search.routes import OFF_DUTY, Router, Routes, link
 

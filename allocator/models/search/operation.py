@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from allocator.checks import count, number, positive
 from allocator.errors import InputError, did_you_mean, located
-from allocator.models.search.detection import Detection, Floats, Ints
-from allocator.models.search.formula import Formula
+from allocator.models.search.formula import Detection, Floats, Formula, Ints
 from allocator.models.search.motion import Motion, transitions
 from allocator.models.search.resources import MOST_TEAMS, Compiled, Resource, compiled
 from allocator.models.search.routes import OutOfReach, link

@@ -11,7 +11,7 @@ import itertools
 
 import numpy as np
 
-from allocator.models.search.detection import Detection, Flags, Floats, Ints, Scores
+from allocator.models.search.formula import Detection, Flags, Floats, Ints, Scores
 from allocator.solving.dynamic_programme import cheapest_choices
 
 _MOST_TABLE_WORK = 1e9  # array entries touched, a second or two

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocator.models.search import simple_plans
-from allocator.models.search.detection import Floats, Ints
-from allocator.models.search.formula import Formula, MoveLimit
+from allocator.models.search.formula import Floats, Formula, Ints, MoveLimit
 from allocator.models.search.local_search import IteratedLocalSearch
 from allocator.models.search.period import contenders, exact_mix
 from allocator.models.search.relaxation import relax

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from allocator import Problem, Result
-from allocator.models.search.detection import Floats, Ints, Scores
 from allocator.models.search.evaluation import WEIGHTS, mean_miss
+from allocator.models.search.formula import Floats, Ints, Scores
 from allocator.models.search.operation import Operation
 from allocator.models.search.period import top
 from allocator.models.search.routes import link

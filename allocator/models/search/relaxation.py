@@ -12,8 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocator.models.search.detection import Detection, Floats, Ints
-from allocator.models.search.formula import Formula
+from allocator.models.search.formula import Detection, Floats, Formula, Ints
 
 _TOLERANCE = 1e-5
 _MOST_ROUNDS = 400

@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 
 from allocator.checks import count, number, positive
 from allocator.errors import InputError
-from allocator.models.search.detection import Flags, Floats, Ints
-from allocator.models.search.formula import ANYWHERE, MoveLimit
+from allocator.models.search.formula import ANYWHERE, Flags, Floats, Ints, MoveLimit
 from allocator.models.search.motion import Motion, adjacency
 from allocator.models.search.segments import PerSegment, Segments
 from allocator.models.search.simulation import Sortie

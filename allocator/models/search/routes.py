@@ -5,8 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from allocator.models.search.detection import Flags, Floats, Ints, Scores
-from allocator.models.search.formula import ANYWHERE, Formula, MoveLimit
+from allocator.models.search.formula import (
+    ANYWHERE,
+    Flags,
+    Floats,
+    Formula,
+    Ints,
+    MoveLimit,
+    Scores,
+)
 from allocator.models.search.period import place
 
 OFF_DUTY = -1

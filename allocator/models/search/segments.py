@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from allocator.checks import known, within_limit
 from allocator.entries import distinct_names
 from allocator.errors import InputError
-from allocator.models.search.detection import Floats
+from allocator.models.search.formula import Floats
 
 PerSegment = float | Sequence[float] | Mapping[str, float] | Floats
 

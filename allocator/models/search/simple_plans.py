@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from allocator.models.search.detection import Floats, Ints, Scores
-from allocator.models.search.formula import Formula
+from allocator.models.search.formula import Floats, Formula, Ints, Scores
 from allocator.models.search.period import hand_out
 from allocator.models.search.routes import step_on
 

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 import simpy
 
-from allocator.models.search.detection import Floats, Ints
+from allocator.models.search.formula import Floats, Ints
 
 Tasks = tuple[tuple[int, int, tuple[int, ...]], ...]  # each a period, a segment and teams by type
 

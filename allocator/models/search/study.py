@@ -13,8 +13,8 @@ import pandas as pd
 from allocator import InputError, Problem
 from allocator.checks import number
 from allocator.models.search import simple_plans, wording
-from allocator.models.search.detection import Ints
 from allocator.models.search.evaluation import SEARCHED, evaluate_plan, mean_miss
+from allocator.models.search.formula import Ints
 from allocator.models.search.motion import Motion
 from allocator.models.search.operation import Operation
 from allocator.models.search.planner import Planned, best_plan

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocator.models.search.detection import Floats, Ints
 from allocator.models.search.evaluation import Evaluation
+from allocator.models.search.formula import Floats, Ints
 from allocator.models.search.operation import Operation, column_name
 from allocator.models.search.routes import OFF_DUTY, link
 from allocator.models.search.segments import Segments

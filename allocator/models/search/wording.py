@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from allocator.models.search.detection import Floats, Ints
+from allocator.models.search.formula import Floats, Ints
 from allocator.models.search.operation import Operation
 from allocator.models.search.planner import Planned
 from allocator.models.search.refine import LEAST_BUDGET, Refinement

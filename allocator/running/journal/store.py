@@ -58,20 +58,11 @@ class Journal:
             self._write_about()
 
     def store(self, finished: Iterable[tuple[Job, Reply]]) -> None:
-        rows = [
-            (
-                self._part,
-                job.stage,
-                job.row,
-                json.dumps(job.amounts),
-                job.seed,
-                json.dumps(reply.values),
-                reply.drew,
-                reply.seconds,
-                reply.failure and reply.failure.encode(errors="backslashreplace").decode(),
-            )
-            for job, reply in finished
-        ]
+        rows = []
+        for (stage, row, amounts, seed), reply in finished:
+            failure = reply.failure and reply.failure.encode(errors="backslashreplace").decode()
+            asked = self._part, stage, row, json.dumps(amounts), seed
+            rows.append((*asked, json.dumps(reply.values), reply.drew, reply.seconds, failure))
         with plain_errors(self.path), self._database:
             self._database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 

@@ -134,8 +134,7 @@ def estimate_sum(samples: Array) -> Estimate:
     if counts.min() == 1:
         return Estimate.from_samples([mean])
     error = math.sqrt((np.nanvar(samples, 0, ddof=1) / counts).sum())
-    half = float(stdtrit(counts.min() - 1, 0.975)) * error
-    return Estimate(mean, mean - half, mean + half)
+    return Estimate._around(mean, stdtrit(counts.min() - 1, 0.975) * error)
 
 
 def rare_event_warnings(totals: Array) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The task behind `allocate`, `evaluate` and `Session`: find or take a plan, then confirm it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import Any
 
@@ -8,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from allocator.errors import AllocatorError, InputError
-from allocator.methods.interface import Insight
+from allocator.methods.interface import Checkpoint, Insight, Margin, Move
 from allocator.problem import Problem
-from allocator.result import Baseline, Result
+from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
 from allocator.running.simulator import ProblemSimulator, run_seed
-from allocator.running.tasks import result_tables
 from allocator.running.tasks.confirmation import Confirmation, Point, points_of
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.running.tasks.searching import Searching
 from allocator.space import Array
 
+RESERVE = "(unassigned)"
 _SEARCH: Any = object()  # no plan is given; None is a user's mistake
 
 
@@ -66,9 +67,9 @@ class Planning(Task[Result]):
             cost=confirmation.cost(ours),
             improvement=baselines["start"].improvement,
             baselines=baselines,
-            history=result_tables.history(problem, searching.search.history if searching else []),
-            worth=result_tables.worth(problem, insight.margins),
-            ties=result_tables.ties(problem, insight.moves),
+            history=_history_table(problem, searching.search.history if searching else []),
+            worth=worth_table(problem, insight.margins),
+            ties=_ties_table(problem, insight.moves),
             unassigned={kind: max(left[kind], 0) for kind in problem.unassigned},
             method={"name": self.method.name, **insight.details} if self.method else {},
             maximize=problem.maximize,
@@ -120,3 +121,32 @@ def _checked(baselines: Mapping[str, pd.DataFrame] | None, problem: Problem) -> 
         checked[name] = table = problem._array(plan, f"The baseline {name!r}")
         problem._check_within_bounds(table, f"The baseline {name!r}")
     return checked
+
+
+def _history_table(problem: Problem, checkpoints: Iterable[Checkpoint]) -> pd.DataFrame:
+    sign, unit = -1 if problem.maximize else 1, problem._space.runs_per_unit
+    rows = [(runs, runs / unit, sign * cost, moved) for runs, cost, moved in checkpoints]
+    return pd.DataFrame(rows, columns=HISTORY_COLUMNS)
+
+
+def worth_table(problem: Problem, margins: Iterable[Margin]) -> pd.DataFrame:
+    names = (*problem.classes, RESERVE)
+    rows = [
+        (*_amount(problem, kind, step), names[row], *astuple(saving))
+        for kind, step, row, saving in margins
+    ]
+    return pd.DataFrame(rows, columns=WORTH_COLUMNS)
+
+
+def _ties_table(problem: Problem, moves: Iterable[Move]) -> pd.DataFrame:
+    names = (*problem.classes, RESERVE)
+    rows = [
+        (*_amount(problem, kind, amount), names[source], names[target], *astuple(saving))
+        for kind, amount, source, target, saving in moves
+    ]
+    return pd.DataFrame(rows, columns=MOVE_COLUMNS)
+
+
+def _amount(problem: Problem, kind: int, amount: float) -> tuple[str, float]:
+    name = problem._types[kind]
+    return name, float(amount) if name in problem.divisible else int(amount)

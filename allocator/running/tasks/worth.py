@@ -17,9 +17,8 @@ from allocator.result import Result
 from allocator.running.coordinator import Coordinator, Stage
 from allocator.running.options import Options
 from allocator.running.simulator import run_seed
-from allocator.running.tasks import result_tables
 from allocator.running.tasks.confirmation import Confirmation, Point
-from allocator.running.tasks.planning import Planning
+from allocator.running.tasks.planning import Planning, worth_table
 
 DIVISIBLE_STEP = 0.01  # of the total
 FIRST_TRIAL = 1 / 8  # of the runs that measure the winner
@@ -63,7 +62,7 @@ class Worth(Planning):
         self._margins = [Margin(*change, self._saving(confirmation, change)) for change in winners]
 
     def result(self, coordinator: Coordinator, stopped: str | None) -> Result:
-        worth = result_tables.worth(self.problem, self._margins)
+        worth = worth_table(self.problem, self._margins)
         return replace(super().result(coordinator, stopped), worth=worth)
 
     def _contests(self) -> list[list[Change]]:

@@ -10,7 +10,7 @@ from numpy.random import default_rng
 
 from allocator import Problem
 from allocator.methods.interface import Outcome
-from allocator.methods.thompson_sampling import CoupledSearch
+from allocator.methods.thompson_sampling.coupled import CoupledSearch
 
 NEEDS = np.array([2.0, 11, 5, 16, 8, 6])
 

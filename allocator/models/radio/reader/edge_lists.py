@@ -17,13 +17,11 @@ from allocator.reading.numerals import readings
 from allocator.reading.table import Table, read_table, table_under
 from allocator.space import Array
 
+_SENDER = ("source", "src", "from", "tx", "node1", "node_a", "a", "u")
+_RECEIVER = ("target", "dst", "to", "rx", "node2", "node_b", "b", "v", "destination")
 _EDGE_COLUMNS = [
-    Column("sender", "text", aliases=("source", "src", "from", "tx", "node1", "node_a", "a", "u")),
-    Column(
-        "receiver",
-        "text",
-        aliases=("target", "dst", "to", "rx", "node2", "node_b", "b", "v", "destination"),
-    ),
+    Column("sender", "text", aliases=_SENDER),
+    Column("receiver", "text", aliases=_RECEIVER),
     Column("pdr", required=False, aliases=RATIO_NAMES[1:]),
     Column("etx", required=False, minimum=1),
 ]
@@ -99,7 +97,7 @@ def _ratios(table: Table, header: Header, notes: list[str]) -> Array:
     key = "pdr" if "pdr" in table else "etx"
     if key == "pdr" and "etx" in table:
         notes.append(f"{table.name}: the column 'etx' is not used, as there is a delivery ratio.")
-    values = _filled(table, key)
+    values = table.filled(key)
     if key == "etx":
         return 1 / values
     for row in np.flatnonzero(values > 1)[:1].tolist():
@@ -109,9 +107,9 @@ def _ratios(table: Table, header: Header, notes: list[str]) -> Array:
 
 def _points(table: Table) -> Array:
     """Metres east, north and up."""
-    up = _filled(table, "z_m") if "z_m" in table else np.zeros(len(table))
+    up = table.filled("z_m") if "z_m" in table else np.zeros(len(table))
     if "x_m" in table and "y_m" in table:
-        return np.column_stack([_filled(table, "x_m"), _filled(table, "y_m"), up])
+        return np.column_stack([table.filled("x_m"), table.filled("y_m"), up])
     if "latitude" not in table or "longitude" not in table:
         raise InputError(
             f"{table.name} needs the columns x_m and y_m, or latitude and longitude, because the "
@@ -119,13 +117,6 @@ def _points(table: Table) -> Array:
         )
     from pyproj import Proj  # slow to load
 
-    latitude, longitude = _filled(table, "latitude"), _filled(table, "longitude")
+    latitude, longitude = table.filled("latitude"), table.filled("longitude")
     local = Proj(proj="aeqd", lat_0=float(latitude[0]), lon_0=float(longitude[0]), ellps="WGS84")
     return np.column_stack([*local(longitude.tolist(), latitude.tolist()), up])
-
-
-def _filled(table: Table, key: str) -> Array:
-    values = table.numbers(key)
-    for row in np.flatnonzero(np.isnan(values))[:1].tolist():
-        raise table.error(row, key, "needs a number")
-    return values

@@ -21,9 +21,8 @@ def table_poa(source: Source, keys: Keys, table: Table, rest_rows: list[int]) ->
     given = [key for key in ("poa", "weight") if key in table]
     if len(given) != 1:
         raise InputError(f"{table.name} needs one column 'poa', or else one column 'weight'.")
-    key, values = given[0], table.numbers(given[0])
-    for row in np.flatnonzero(np.isnan(values))[:1]:
-        raise table.error(row, key, "holds no number; write 0 for a segment with no chance")
+    key = given[0]
+    values = table.filled(key, "holds no number; write 0 for a segment with no chance")
     form: Form | None = keys.poa_as or ("weight" if key == "weight" else None)
     if table.in_percent(key) and form != "weight":
         values, form = 100 * values, "percent"

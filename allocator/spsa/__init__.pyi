@@ -1,0 +1,15 @@
+from .conditions import unmet_conditions as unmet_conditions
+from .descent import Minimum as Minimum
+from .descent import Step as Step
+from .descent import minimize as minimize
+from .for_scipy import scipy_method as scipy_method
+from .gains import PowerLaw as PowerLaw
+from .magnitude import MagnitudeChoice as MagnitudeChoice
+from .magnitude import choose_magnitude as choose_magnitude
+from .magnitude import error_constants as error_constants
+from .magnitude import optimal_magnitude as optimal_magnitude
+from .perturbations import Bernoulli as Bernoulli
+from .perturbations import Gaussian as Gaussian
+from .perturbations import Perturbation as Perturbation
+from .perturbations import SplitTriangular as SplitTriangular
+from .perturbations import SplitUniform as SplitUniform
