@@ -91,7 +91,6 @@ DISTINCT_PART = 0.7  # of the costs must differ for ties to count as rare
 
 # --- incumbent
 IMPROVEMENT_ROUNDS = 2  # the second looks around the shares that the first moved to
-RUN_ERROR_DIVISOR = 3  # in the last choice, a share that was run pays a third of its error
 CLIFF_CHANCE = 0.01  # that a share never run is as bad as the best smaller one that was
 FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing share if it can
 

@@ -8,9 +8,9 @@ The plan minimises sum_j m_j(x) over the options with the totals fixed: a multip
 
     reduced cost   r_j(x) = m_j(x) - m_j(x_j) + lambda . (x - x_j)                           (1)
 
-No run will check the last plan, so there a penalty is added to m_j(x):
+No run will check the last plan, so there a share that was never run has added to its m_j(x)
 
-    e_j(x) / RUN_ERROR_DIVISOR if x was run,  else  e_j(x) + CLIFF_CHANCE cliff height       (2)
+    e_j(x) + CLIFF_CHANCE (its cliff height, from `ClassModel.cliff_heights`)                (2)
 """
 
 import numpy as np
@@ -69,7 +69,7 @@ class Incumbent:
             run = [p in model.data.costs for p in points(model.lattice.coarsen(prediction.shares))]
             error = np.sqrt(prediction.difference_variance)
             cliff = c.CLIFF_CHANCE * model.cliff_heights(prediction)
-            costs += np.where(run, error / c.RUN_ERROR_DIVISOR, error + cliff)
+            costs += np.where(run, 0, error + cliff)
         staying = costs[0] if allowed[0] else costs.max() + c.FAILING_PENALTY * (1 + np.ptp(costs))
         costs[~allowed] = np.inf
         costs[0] = staying
