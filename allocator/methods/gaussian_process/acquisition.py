@@ -4,7 +4,7 @@ Notation, for p candidate shares (0 is the one held), of which q are challengers
     r (q,)      a challenger's reduced cost          V (q,)   the posterior variance of f_i - f_0
     C           the covariance of two runs on one stream, from `noise_model`
     c(x)        x's control: a share with more runs, whose run on the same stream cancels noise
-    b (p,)      C(x, c) / C(c, c), or 0 where the squared correlation is low
+    b (p,)      C(x, c) / C(c, c), or 0 where x is its own control
 
 A run at x is read with its control variate, as o_x = f_x - b_x f_c(x) + noise of variance
 N_x = C(x, x) - b_x C(x, c). The posterior gives G (p, p), the covariance of the o_x without that
@@ -68,7 +68,7 @@ class Acquisition:
         apart = np.sqrt(((coordinates - coordinates[control]) ** 2).sum(1))
         own = model.noise.covariance(levels, np.arange(len(levels)), np.zeros(len(levels)))
         shared = model.noise.covariance(levels, control, apart)
-        self.paired = (shared**2 > c.MIN_SQUARED_CORRELATION * own * own[control]) & (apart > 0)
+        self.paired = apart > 0
         slope = self.paired * shared / own[control]  # b
         self.noise = np.maximum(own - slope * shared, c.ROUNDING * own)  # N
 

@@ -97,7 +97,6 @@ FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing 
 # --- acquisition
 TIE_FREEDOM = 6  # Student's tails, since a posterior is often surer than it should be
 CHALLENGERS, RUN_BEFORE, SPACED = 12, 8, 3  # the options of each kind that may be run: bounds time
-MIN_SQUARED_CORRELATION = 0.2  # below this, a control variate is not worth its runs
 RUN_GROWTH_DIVISOR = 4  # a share's runs grow by a quarter at a time: few steps fill a batch
 CONTROL_RUN_EFFORT = 0.5  # in runs: a run of the control tells something of its own too
 NEW_SHARE_EFFORT = 1.5  # in runs: repeats rely less on the kernel, and keep the fit small
