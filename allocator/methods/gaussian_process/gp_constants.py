@@ -12,7 +12,6 @@ JITTERS = (1e-12, 1e-8, 1e-4, 1.0)  # tried in turn on the diagonal until a Chol
 
 # --- share_lattice
 STEPS_PER_WIDTH = 4096  # a finer step would gain nothing, and lengthen the chains of exchanges
-MAX_WIDTH = 0.6  # of a class's range, so that a narrow range is not lost in one length scale
 LOG_OFFSET = 0.5  # in widths: keeps the log coordinate finite at the lower bound
 SIGNIFICANT_BITS = 6  # of a share that is run, so that runs pile up on the same shares
 SMALL_LATTICE = 128  # up to so many shares, all are options

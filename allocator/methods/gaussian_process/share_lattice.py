@@ -3,8 +3,7 @@
 Notation; each has shape (types,), and arithmetic is by element:
     x         a share          lo, hi   its bounds          x0   the start
     h         the step: plans lie on the lattice x0 + h * integers
-    w         the width: the average holding above the minimum, or x0 - lo if that is more;
-              at most MAX_WIDTH (hi - lo), and at least h
+    w         the width: the average holding above the minimum, or x0 - lo if that is more
 
     z(x) = (x - x0) / w                                                 linear coordinates
     u(x) = log((x - lo + LOG_OFFSET w) / (x0 - lo + LOG_OFFSET w))      log coordinates
@@ -35,10 +34,8 @@ class Lattice:
         self.lower, self.upper, self.start = space.lower[row], space.upper[row], space.start[row]
         fine = 2.0 ** np.floor(np.log2(typical / c.STEPS_PER_WIDTH))  # so that sums stay exact
         self.step = step = np.where(space.divisible, fine, np.maximum(fine, 1))
-        span = self.upper - self.lower
-        width = np.minimum(np.maximum(typical, self.start - self.lower), c.MAX_WIDTH * span)
-        self.width = np.maximum(width, step)
-        self.size = float(np.prod(np.floor(span / step) + 1))
+        self.width = np.maximum(typical, self.start - self.lower)
+        self.size = float(np.prod(np.floor((self.upper - self.lower) / step) + 1))
         self._least = np.ceil((self.lower - self.start) / step) * step + self.start
         self._most = np.floor((self.upper - self.start) / step) * step + self.start
 
