@@ -91,5 +91,5 @@ class MixturePrior:
             curvature = np.bincount(index, information, len(logs)) + c.HYPERPRIOR_FACTOR / sd**2
             logs += np.clip(gradient / curvature, -c.LONGEST_LOG_STEP, c.LONGEST_LOG_STEP)
         counts = np.stack([np.bincount(group, row, len(self._first)) for row in q], axis=1)
-        counts += c.PSEUDO_COUNT * self._first
+        counts = counts + c.PSEUDO_COUNT * self._first  # of no weights, the counts are integers
         self.proportions = counts / counts.sum(1, keepdims=True)

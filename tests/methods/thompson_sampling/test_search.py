@@ -195,6 +195,12 @@ def test_the_start_stands_if_every_run_fails():
     assert (drive(space, lambda *_: None, 30)[0].best() == space.start).all()
 
 
+def test_the_start_stands_if_only_it_runs_and_gives_costs_by_class():
+    space = space_of([48], 6)
+    search, _ = drive(space, lambda x, rng: rng.normal(size=6) if (x == 8).all() else None, 60)
+    assert (search.best() == space.start).all()
+
+
 def test_an_extension_carries_on():
     space = space_of([48], 6)
     search, asked = drive(space, noisy_misfit, 3, 1, 12, 1, 2, 81)
