@@ -57,8 +57,7 @@ def _bundles(
             yield (axes[a] + sign * axes[b]) * stride, c.JOINT_STRIDES
         # In proportion to the totals, as complements are needed.
         strides = lattice.share / stride * (widest > 0)
-        ratios = np.minimum(strides / strides[movable].min(), c.MOST_JOINT_RATIO)
-        yield np.round(ratios) * stride, c.JOINT_STRIDES
+        yield np.round(strides / strides[movable].min()) * stride, c.JOINT_STRIDES
     elif (stride <= finest)[movable].all():
         return
     while True:

@@ -66,7 +66,7 @@ class MixturePrior:
         slope = (cavity_mean - MU) * inverse
         logs = 0.5 * (np.log(inverse) - slope * slope / inverse)
         logs += np.log(self.proportions.T + c.LEAST_PROPORTION)[:, group]
-        q = np.exp(np.maximum(logs - logs.max(0), c.LEAST_LOG_ODDS))
+        q = np.exp(logs - logs.max(0))
         q /= q.sum(0)
         means = MU + VAR * slope
         tilted_mean = (q * means).sum(0)

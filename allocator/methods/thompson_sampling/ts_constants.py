@@ -32,7 +32,7 @@ PSEUDO_COUNT = 10  # how many weights those first proportions count for
 DAMPING = 0.6  # the part of a site's update that is taken: parallel updates overshoot
 SITE_FLOOR, SITE_FLOOR_OFFSET = 0.3, 10  # (3): a heavy tail can ask for a negative precision
 LEAST_REDUCTION = 1e-10  # keeps the cavity's variance finite and above zero
-LEAST_PROPORTION, LEAST_LOG_ODDS = 1e-300, -50  # avoid log(0) and underflow
+LEAST_PROPORTION = 1e-300  # avoids log(0)
 LOG_SCALE_SDS = (1.0, 1.0, 0.6)  # the priors of the common, group and owner log scales
 # (4): overlapping features curve the marginal likelihood more together than each does alone.
 INFORMATION_FACTOR, SCORE_FACTOR, HYPERPRIOR_FACTOR = 5, 0.5, 2
@@ -87,7 +87,6 @@ HIGHEST_ACCIDENT_RATE = 0.5  # failures more common than this are no accidents
 # --- block_descent
 COARSE_STRIDES, JOINT_STRIDES, FINE_STRIDES = 6, 2, 3  # the most a row moves in one exchange
 REFINEMENT = 5  # each stride over the next; below 2 * FINE_STRIDES, so no amount is skipped
-MOST_JOINT_RATIO = 4  # strides of one type to one of another, so that a bundle fits the box
 
 # --- candidates
 STREAM_RUNS, STREAM_SPARE = (8, 10), 2  # the dimensions plus two, within these, share a stream
