@@ -96,8 +96,7 @@ class Submodel:
         else:
             expected = within_stream_sd(design, mask) ** 2 * self._sites[1][:, self._active]
             norm = np.sqrt(expected.sum(1))
-            floor = max(c.POOLED_NORM * norm.mean(), c.LEAST_NORM)
-            self._norm = np.maximum(norm, floor) / self._signal
+            self._norm = np.maximum(norm, c.LEAST_NORM) / self._signal
         self._unit = unit
 
     def _propagate(self, sweeps: int) -> Array:

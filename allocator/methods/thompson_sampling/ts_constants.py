@@ -53,7 +53,7 @@ INTERCEPT_SD = 10  # times the values' own: all but a flat prior
 LEAST_UNIT = 1e-4  # of the values' standard deviation, for streams within which nothing differs
 POOLED_UNIT = 0.3  # of the classes' mean: a cost that has not varied may yet do so as others do
 UNIT_STEP = 1e3  # the most that a change of unit rescales what was learned
-POOLED_NORM, LEAST_NORM = 0.5, 0.02  # floors of h: the first runs may hardly move a class
+LEAST_NORM = 0.02  # keeps h above zero: the first runs may not move a class
 SWEEPS, LATER_SWEEPS, LATER_FROM = 4, 2, 250  # from that many runs, a batch changes the fit little
 
 # --- submodels: first guesses of the weights' scales, all of which are then learned
