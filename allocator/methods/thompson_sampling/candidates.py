@@ -135,7 +135,7 @@ class ThompsonSampler:
     def _random_plans(self, count: int) -> list[Array]:
         """Random plans around the incumbent, the wider the longer the cost has seemed flat."""
         lattice, incumbent = self._lattice, self.incumbent
-        sd = np.maximum(c.RANDOM_SD * lattice.scales(incumbent), c.LEAST_RANDOM_SD * lattice.unit)
+        sd = c.RANDOM_SD * lattice.scales(incumbent)
         if not self.model:
             sd *= 1 + min(len(self._log.plans) / c.WIDEN_EVERY, c.MOST_WIDENING)
         moves = self._rng.standard_normal((c.RANDOM_SURPLUS * count, *sd.shape)) * sd

@@ -92,10 +92,7 @@ REFINEMENT = 5  # each stride over the next; below 2 * FINE_STRIDES, so no amoun
 STREAM_RUNS, STREAM_SPARE = (8, 10), 2  # the dimensions plus two, within these, share a stream
 STREAM_RUNS_BY_CLASS = 4  # costs by class need fewer, and gain from more streams
 MOST_ENUMERATED = 300  # plans in a space small enough to list
-RANDOM_SD, LEAST_RANDOM_SD = (
-    0.35,
-    0.6,
-)  # of a random plan: scales; units, to outlast rounding
+RANDOM_SD = 0.35  # scales: of a random plan, far enough to show a slope
 RANDOM_SURPLUS = 3  # random plans drawn for each one needed, as some coincide
 WIDEN_EVERY, MOST_WIDENING = 10, 10  # that many runs of a flat cost add RANDOM_SD, that many times
 LEAST_RADIUS, MOST_RADIUS = 0.3, 1.4  # scales: a candidate's trust region
