@@ -60,7 +60,6 @@ class ThompsonSampler:
             lower, upper = lattice.box(self.incumbent, c.INCUMBENT_RADIUS)
             box = np.minimum(lower, model.seen[0]), np.maximum(upper, model.seen[1])
             pool = self._pool(model, model.weights[None], box)
-            pool = np.concatenate([pool, model.best_run[None]])
             self.incumbent = pool[(model.features(pool) @ model.weights).argmin()]
 
     def candidates(self, count: int) -> Streams:

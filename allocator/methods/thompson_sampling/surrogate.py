@@ -66,7 +66,6 @@ class Surrogate:
             self.cancels = len(runs) >= c.CANCELLING_FROM and together < c.CANCELLING * apart
         self._submodels[-1].fit(features, total[None], covariates.of_total())
         self.weights = np.sum([each.weights(features.shape[-1]) for each in self._submodels], 0)
-        self.best_run = runs[(features @ self.weights)[mask].argmin()]
 
     def cost(self, plan: Array) -> float:
         level = sum(each.level for each in self._submodels)
