@@ -53,7 +53,7 @@ class ThompsonSampler:
         self.model = model
         self.width = c.STREAM_RUNS_BY_CLASS if model.by_class else self._widest
         blocks = log.blocks(model.window, self.width)
-        model.fit(blocks, self.incumbent, self._jump_radius(), log.noiseless)
+        model.fit(blocks, self.incumbent, self._jump_radius())
         typical = np.median(model.spread, axis=0)
         self.steps = np.maximum(lattice.whole(typical / c.STEPS_IN_SPREAD), lattice.unit)
         if not log.noiseless:
@@ -86,7 +86,6 @@ class ThompsonSampler:
             return []
         if model:
             weights, box = self._draw(model, count)
-            weights[0] = model.weights
             plans = log.untried(self._pool(model, weights, box)) or plans
             if jumps := log.untried(distinct(self._forced_jumps(model))):
                 return [jumps[: min(count, self.width)]]

@@ -43,13 +43,12 @@ class Surrogate:
         self.by_class, self.cancels = by_class, False
         self._submodels: list[Submodel] = []
 
-    def fit(self, blocks: Blocks, incumbent: Array, radius: Array, noiseless: bool) -> None:
+    def fit(self, blocks: Blocks, incumbent: Array, radius: Array) -> None:
         """Learn from the runs, so as to judge plans within `radius` scales of the incumbent."""
         plans, costs, mask = blocks
         covariates = self._covariates(plans, mask, incumbent)
         runs = plans[mask]
-        limits = c.RECENT_IF_NOISELESS if noiseless else c.RECENT
-        recent = runs[-int(np.clip(len(runs) // c.RECENT_DIVISOR, *limits)) :]
+        recent = runs[-int(np.clip(len(runs) // c.RECENT_DIVISOR, *c.RECENT)) :]
         self.spread = np.sqrt(((recent - incumbent) ** 2).mean(0))
         self.seen = runs.min(0), runs.max(0)
         self._place_knots(incumbent, np.concatenate([runs, self._lattice.box(incumbent, radius)]))

@@ -72,8 +72,7 @@ FEATURES, FEATURES_A_ROW, KNOTS = 700, 50, (4, 13)  # about as many as are worth
 MOST_CONTRAST_WORK = 150  # rows times squared types, above which contrasts take too long
 MOST_CELLS = 8_000_000  # runs times features: bounds the memory
 WINDOW, WIDE_WINDOW, WIDE_FROM = 4000, 1500, 1000  # runs, runs, features: bound the time of a fit
-RECENT_DIVISOR = 3  # the last third of the runs shows where the search now is,
-RECENT, RECENT_IF_NOISELESS = (8, 150), (8, 30)  # within these counts; exact costs close in faster
+RECENT_DIVISOR, RECENT = 3, (8, 150)  # the last third, within these, shows where the search is
 CANCELLING, CANCELLING_FROM = 0.4, 20  # (2), and the runs needed to judge it
 
 # --- system_runs
