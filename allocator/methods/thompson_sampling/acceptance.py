@@ -6,7 +6,7 @@ All in units of the model's standard error of the saving:
     sigma  the model's standard deviation of one paired difference
     d, s2  the mean and variance of the n paired savings of plans near the incumbent
 
-    prior       N(z - SELECTION_BIAS, t2), t2 = PRIOR_SD^2 + (z / SAVING_TO_SD)^2          (1)
+    prior       N(z - SELECTION_BIAS, t2), t2 = PRIOR_SD^2                                 (1)
     likelihood  d ~ N(saving, (s2 + sigma^2 / n) / n)                                      (2)
 
 Pairs that scatter more than expected, as from a rare event that the model has missed, discredit
@@ -47,7 +47,7 @@ class AcceptanceTest:
         if not self._error > 0:
             return False
         z, noise = self.saving / self._error, max(self._noise / self._error, c.LEAST_NOISE)
-        mean, variance = z - c.SELECTION_BIAS, c.PRIOR_SD**2 + (z / c.SAVING_TO_SD) ** 2
+        mean, variance = z - c.SELECTION_BIAS, c.PRIOR_SD**2
         seen = np.array(self._relevant()) / self._error
         if len(seen):
             scatter = seen.var() + noise**2 / len(seen)

@@ -81,11 +81,7 @@ class Surrogate:
     def paired_sd(self, plan: Array, other: Array) -> float:
         """The standard deviation of the difference between two plans' runs on one stream."""
         covariates = self._covariates(np.array([[plan, other]]), np.ones((1, 2), dtype=bool), plan)
-        variance = self._submodels[-1].paired_variance(covariates.of_total())
-        if self.by_class:
-            own = covariates.of_classes(self._lattice.space.classes)
-            variance = max(variance, self._submodels[0].paired_variance(own))
-        return math.sqrt(variance)
+        return math.sqrt(self._submodels[-1].paired_variance(covariates.of_total()))
 
     def neighbours(self, plan: Array, steps: Array, rows: int) -> tuple[Index, Array]:
         """Moves of one step, as (type, source, target), and the plans that they lead to.

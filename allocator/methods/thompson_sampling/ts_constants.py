@@ -108,7 +108,7 @@ PATIENCE, PATIENCE_A_DIMENSION = 40, 6  # runs with no gain that end a noiseless
 
 # --- acceptance
 SELECTION_BIAS = 1  # standard errors: the model chose the plan, so it flatters it
-PRIOR_SD, SAVING_TO_SD = 1.5, 3  # (1): the model may be wrong, and the more so the more it claims
+PRIOR_SD = 1.5  # standard errors: more than one, as the model may be wrong
 LEAST_NOISE = 1e-9  # standard errors: keeps (2) defined
 MARGIN = 0.6  # posterior standard deviations by which a plan must beat the start
 SAME_WAY = 0.25  # a pair counts if its plan is within half the distance to the start; squared
