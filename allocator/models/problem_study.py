@@ -86,12 +86,9 @@ class ProblemStudy:
     def _presented(self, result: Result) -> Result:
         """The search's start means nothing to the user, so gains count from the first baseline."""
         baselines = {name: plan for name, plan in result.baselines.items() if name != "start"}
-        return replace(
-            result,
-            baselines=baselines,
-            improvement=next(iter(baselines.values()), result).improvement,
-            warnings=(*self._cautions, *result.warnings),
-        )
+        gain = next(iter(baselines.values())).improvement
+        warnings = (*self._cautions, *result.warnings)
+        return replace(result, baselines=baselines, improvement=gain, warnings=warnings)
 
     @one_thread()
     def _seconds_per_unit(self) -> float:

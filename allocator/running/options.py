@@ -81,21 +81,15 @@ class Options:
         if not isinstance(self.baselines, Mapping | None):
             kind = type(self.baselines).__name__
             raise InputError(f"baselines is a {kind}; it must be like {{'today': plan}}.")
+        submits = hasattr(self.executor, "submit") and not isinstance(self.executor, type)
+        is_path = isinstance(self.journal, str | os.PathLike) and os.fspath(self.journal)
         shows = isinstance(self.progress, bool | None) or callable(self.progress)
         for name, holds, wanted in (
-            ("executor", _is_executor(self.executor), "a concurrent.futures executor"),
-            ("journal", _is_path(self.journal), "the path of a file"),
+            ("executor", submits or self.executor is None, "a concurrent.futures executor"),
+            ("journal", is_path or self.journal is None, "the path of a file"),
             ("journal_tag", isinstance(self.journal_tag, str | None), "text"),
             ("journal_part", isinstance(self.journal_part, str), "text"),
             ("progress", shows, "True, False or a function"),
         ):
             if not holds:
                 refuse(settled[name], name, wanted)
-
-
-def _is_executor(value: Any) -> bool:
-    return value is None or (hasattr(value, "submit") and not isinstance(value, type))
-
-
-def _is_path(value: Any) -> bool:
-    return value is None or (isinstance(value, str | os.PathLike) and bool(os.fspath(value)))

@@ -3,14 +3,15 @@
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, NamedTuple
+from tempfile import TemporaryFile
+from typing import IO, Any, NamedTuple
 
 from allocator.processes import kill_group, kill_tree
 
+_STREAMS = ("stdin", "stdout", "stderr")
 OUTPUT_BYTES = 20_000_000  # only the end of a longer output is read
 
 
@@ -24,25 +25,18 @@ def run_program(arguments: Sequence[str], folder: Path, given: bytes) -> Finishe
     """Run it in `folder`, with `given` on its standard input."""
     with ExitStack() as stack:
         # Files, not pipes: a stray grandchild that holds a pipe open would hang the run.
-        stdin, stdout, stderr = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
-        stdin.write(given)
-        stdin.seek(0)
+        files: dict[str, Any] = {name: stack.enter_context(TemporaryFile()) for name in _STREAMS}
+        files["stdin"].write(given)
+        files["stdin"].seek(0)
         with _process_group() as group:
-            program = subprocess.Popen(
-                arguments,
-                cwd=folder,
-                stdin=stdin,
-                stdout=stdout,
-                stderr=stderr,
-                process_group=group,
-            )
+            program = subprocess.Popen(arguments, cwd=folder, process_group=group, **files)
             try:
                 status = program.wait()
             except BaseException:
                 kill_tree(program.pid)  # this also reaches descendants that left the group
                 program.wait()
                 raise
-        return Finished(status, _ending(stdout), _ending(stderr))
+        return Finished(status, _ending(files["stdout"]), _ending(files["stderr"]))
 
 
 @contextmanager

@@ -13,6 +13,12 @@ from allocator.models.queues.service import Rules, Service, run_queue
 
 Objective = Literal["lost", "wait", "late"]
 
+_MEASURES = {
+    "lost": "customers lost per hour",
+    "wait": "minutes of waiting per customer",
+    "late": "late customers per hour",
+}
+
 
 @dataclass(frozen=True)
 class QueueCost:
@@ -35,14 +41,7 @@ class QueueCost:
     @property
     def measure(self) -> str:
         weighted = any(queue.weight != 1 for queue in self.queues.values())
-        return (
-            "weighted " * weighted
-            + {
-                "lost": "customers lost per hour",
-                "wait": "minutes of waiting per customer",
-                "late": "late customers per hour",
-            }[self.objective]
-        )
+        return "weighted " * weighted + _MEASURES[self.objective]
 
     @cached_property
     def _whole_flow(self) -> float:

@@ -37,9 +37,7 @@ def measure(
     figures = pd.DataFrame([_figures(t, settings.slot_ms) for t in pooled], index=nodes.index)
     seconds = runs * simulation.measured * settings.slot_ms / 1000 or math.nan
     figures["overflows_per_second"] = [tally.overflowed / seconds for tally in pooled]
-    everyone = Tally()
-    for tally in pooled:
-        everyone.add(tally)
+    everyone = Tally(sum(t.created for t in pooled), [d for t in pooled for d in t.delays])
     return nodes.join(figures), _figures(everyone, settings.slot_ms)
 
 

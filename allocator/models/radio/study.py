@@ -92,12 +92,8 @@ class RadioStudy:
         run, placing = perf_counter() - placed, (placed - filled) * tries(cells) / sample
         revising = 0 if planner.is_cell else 0.7 * budget * REVISION_TRIES * placing
         shared = (budget + 3 * confirm) * run + revising
-        return (
-            3 * (filled - began)
-            + 5 * placing
-            + min(3 * min(confirm, TABLE_RUNS) * run, 2 + 3 * run)
-            + shared / max(workers, 1)
-        )
+        tables = min(3 * min(confirm, TABLE_RUNS) * run, 2 + 3 * run)
+        return 3 * (filled - began) + 5 * placing + tables + shared / max(workers, 1)
 
     def solve(self, **options: Any) -> Findings:
         """Find a frame. `options` are those of `allocate`; Ctrl-C gives the best frame so far."""
@@ -178,14 +174,10 @@ class RadioStudy:
         def with_costs(frame: Frame) -> tuple[pd.DataFrame, Array]:
             return pd.DataFrame({"slots": frame.counts}, index=list(self.nodes)), costs[frame]
 
-        return paired_result(
-            with_costs(plan),
-            {name: with_costs(frame) for name, frame in others.items()},
-            seed=options.seed,
-            failed=failed,
-            stopped=stopped,
-            warnings=(*warnings, *rare_event_warnings(costs[plan])),
-        )
+        baselines = {name: with_costs(frame) for name, frame in others.items()}
+        warnings += tuple(rare_event_warnings(costs[plan]))
+        result = paired_result(with_costs(plan), baselines, seed=options.seed, stopped=stopped)
+        return replace(result, failed=failed, warnings=warnings)
 
     def _findings(self, plan: Frame, result: Result) -> Findings:
         return findings(

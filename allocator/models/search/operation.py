@@ -12,7 +12,7 @@ from allocator.checks import count, number, positive
 from allocator.errors import InputError, did_you_mean, located
 from allocator.models.search.formula import Detection, Floats, Formula, Ints
 from allocator.models.search.motion import Motion, transitions
-from allocator.models.search.resources import MOST_TEAMS, Compiled, Resource, compiled
+from allocator.models.search.resources import MOST_TEAMS, Resource, compiled
 from allocator.models.search.routes import OutOfReach, link
 from allocator.models.search.segments import Segments
 from allocator.models.search.simulation import simulate_tasks, tasks_of
@@ -51,7 +51,10 @@ class Operation:
         self.periods = count(periods, "periods", 1, MOST_PERIODS)
         entries = len(segments) * self.periods * len(resources)
         number(entries, "The number of segments x periods x types", 0, MOST_ENTRIES)
-        types = [self._compiled(kind, resource) for kind, resource in resources.items()]
+        types = []
+        for kind, resource in resources.items():
+            with located(f"Resource {kind!r}: "):
+                types.append(compiled(resource, segments, self.hours, self.periods, motion))
         self.sorties, counts, caps, limits = zip(*types, strict=True)
         self.is_random = any(sortie.is_random for sortie in self.sorties)
         self.is_exact = all(sortie.has_closed_form for sortie in self.sorties)
@@ -71,10 +74,6 @@ class Operation:
         self.columns = list(self.kinds)
         if self.periods > 1:
             self.columns = [column_name(k, t + 1) for t in range(self.periods) for k in self.kinds]
-
-    def _compiled(self, kind: str, resource: Resource) -> Compiled:
-        with located(f"Resource {kind!r}: "):
-            return compiled(resource, self.segments, self.hours, self.periods, self.motion)
 
     def miss(self, plan: Ints, simulated: ArrayLike) -> Floats:
         """The chance of a miss by period and segment, from one run of the plan's tasks."""

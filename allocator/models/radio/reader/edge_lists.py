@@ -1,6 +1,7 @@
 """Networks from tables: an edge list, or positions with a range."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -25,12 +26,10 @@ _EDGE_COLUMNS = [
     Column("pdr", required=False, aliases=RATIO_NAMES[1:]),
     Column("etx", required=False, minimum=1),
 ]
+_Metres = partial(Column, required=False, minimum=-1e9, maximum=1e9)
 _POSITION_COLUMNS = [
     Column("name", "name", aliases=("node", "id")),
-    *(
-        Column(f"{axis}_m", required=False, aliases=(axis,), minimum=-1e9, maximum=1e9)
-        for axis in "xyz"
-    ),
+    *(_Metres(f"{axis}_m", aliases=(axis,)) for axis in "xyz"),
     Column("latitude", required=False, aliases=("lat",), minimum=-90, maximum=90),
     Column("longitude", required=False, aliases=("lon", "lng", "long"), minimum=-180, maximum=360),
 ]

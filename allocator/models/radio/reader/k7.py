@@ -13,15 +13,13 @@ from allocator.reading.columns import Column
 from allocator.reading.decoding import parse_json
 from allocator.reading.table import parse_table
 
+_UNUSED = ("datetime", "mean_rssi", "tx_count", "transaction_id")
 _COLUMNS = [
     Column("src", "text"),
     Column("dst", "text"),
     Column("channel", "whole", required=False),
     Column("pdr", maximum=1),
-    *(
-        Column(unused, "text", required=False)
-        for unused in ("datetime", "mean_rssi", "tx_count", "transaction_id")
-    ),
+    *(Column(name, "text", required=False) for name in _UNUSED),
 ]
 
 
