@@ -44,7 +44,7 @@ class Result:
         confirmed: Fresh runs of each plan behind the estimates.
         failed: Runs that failed and were skipped.
         stopped: Why the search ended: "budget", "solved", "time limit", "interrupted", or
-            "evaluated" where a given plan was evaluated with no search.
+            "evaluated" where the plan was given, and there was no search.
     """
 
     allocation: pd.DataFrame
