@@ -1,4 +1,4 @@
-"""Checks of single values. Each gives the value back, or says what it is and what it must be."""
+"""Checks of single values. A refusal says what the value is and what it must be."""
 
 import math
 from collections.abc import Collection

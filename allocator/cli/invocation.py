@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 from loky import cpu_count
@@ -23,8 +23,6 @@ from allocator.report.findings import Findings, Origin
 from allocator.report.record import record, to_json
 from allocator.report.terminal import say, show
 from allocator.report.verdict import plain_findings
-
-Plan: TypeAlias = pd.DataFrame | None
 
 INTERRUPTED = 130  # as shells report Ctrl-C
 _CHOICES = ("seed", "confirm", "method", "on_failure")  # with the budget, a resumed run keeps them
@@ -91,7 +89,9 @@ class Invocation:
             manifest.budgets.append(budget)
         return options
 
-    def _find(self, study: Study, plan: Plan, options: dict[str, Any], folder: Folder) -> Findings:
+    def _find(
+        self, study: Study, plan: pd.DataFrame | None, options: dict[str, Any], folder: Folder
+    ) -> Findings:
         running = {**options, "journal": folder.journal, "journal_tag": folder.manifest.tag}
         with ExitStack() as stack:
             if address := self.flags["scheduler"]:
@@ -103,7 +103,8 @@ class Invocation:
             try:
                 if plan is None:
                     return study.solve(**running, progress=True)
-                with located(f"{self.plan_path and self.plan_path.name}: "):
+                assert self.plan_path is not None
+                with located(f"{self.plan_path.name}: "):
                     return study.evaluate(plan, **running, progress=True)
             except Interrupted as stop:
                 findings = plain_findings(stop.result)

@@ -11,8 +11,8 @@ from allocator import Interrupted, Problem, Result
 from allocator.report.findings import Findings, Terms
 from allocator.running.loop import carry_out
 from allocator.running.options import Options
-from allocator.running.simulator import Job, ProblemSimulator, run_seed
-from allocator.running.tasks.confirmation import points_of
+from allocator.running.simulator import Job, ProblemSimulator
+from allocator.running.tasks.confirmation import confirmation_seeds, points_of
 from allocator.running.tasks.planning import Planning
 from allocator.running.workers.blas import one_thread
 
@@ -96,7 +96,8 @@ class ProblemStudy:
         problem, simulator, spent = self.problem, ProblemSimulator(self.problem), []
         points = points_of(problem.start.to_numpy(float), by_class=problem.cost is not None)
         for k in np.unique(np.linspace(0, len(points) - 1, TIMED_CLASSES).astype(int)):
-            job = Job("confirm", *points[k], run_seed(0, "confirm 0", points[k][0], 0))
+            row, amounts = points[k]
+            job = Job("confirm", row, amounts, confirmation_seeds(0)(row, 0))
             if (reply := simulator.run(job)).failure:
                 raise simulator.error(job, reply)
             spent.append(reply.seconds)

@@ -106,8 +106,8 @@ class Coordinator:
         if self._example is None:
             return
         job, reply = self._example
-        run = self._simulator.describe(job)
-        run = f"the system with seed {job.seed}" if job.row is None else run  # a plan is too long
+        whole = job.row is None  # a whole plan is too long to spell out
+        run = f"the system with seed {job.seed}" if whole else self._simulator.describe(job)
         yield (
             f"{self.failed:,} of {self.failed + self._succeeded:,} runs failed and were skipped. "
             "The figures leave them out, and are biased if the runs that fail are unlike the rest. "

@@ -4,7 +4,7 @@ import math
 import sys
 from collections import deque
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import timedelta
 from time import monotonic
 
@@ -55,7 +55,8 @@ class Bar:
         self._paces: deque[tuple[float, int]] = deque(maxlen=PACES_KEPT)
 
     def __call__(self, progress: Progress) -> None:
-        stage, done, total, now = *astuple(progress), monotonic()
+        stage, done, total = progress.stage, progress.done, progress.total
+        now = monotonic()
         if stage != self._stage:
             self.end_line()
             self._paces.clear()  # the last stage's pace says nothing of this one
@@ -65,14 +66,15 @@ class Bar:
         filled = "#" * (BAR_WIDTH * done // total)
         line = f"{stage:<7} [{filled:<{BAR_WIDTH}}] {done:,}/{total:,} runs"
         # The first runs wait for workers to start, or come from the journal: no guide to the pace.
-        self._paces += [(now, done)] * bool(done)
+        if done:
+            self._paces.append((now, done))
         then, earlier = self._paces[0] if self._paces else (now, done)
         if earlier < done < total:
             left = round((now - then) * (total - done) / (done - earlier))
             line += f", {timedelta(seconds=left)} left"
         sys.stderr.write(f"\r{line:<{len(self._shown)}}" if self._live else f"{line}\n")
         sys.stderr.flush()
-        self._shown = line * self._live
+        self._shown = line if self._live else ""
 
     def end_line(self) -> None:
         """A terminal's bar is wiped, to leave the screen to the answer."""

@@ -122,11 +122,9 @@ class Planner:
             self.gains, self.packer, np.array(self.least, float), slots
         )
         cells = spread(self._granted(self.gains / multipliers[:, None]), slots)
-        return (
-            cells
-            if self.is_cell
-            else self.revised(cells, np.ones(len(multipliers)), tries(cells), 0.5)
-        )
+        if self.is_cell:
+            return cells
+        return self.revised(cells, np.ones(len(multipliers)), tries(cells), 0.5)
 
     def revised(self, cells: list[Cell], favour: Floats, tries: int, heat: float) -> list[Cell]:
         """Change the counts and the order together, with each link's gains scaled by `favour`."""

@@ -24,7 +24,8 @@ class CellSearch:
         self._senders = planner.routes.senders
         start = pd.DataFrame({"slots": planner.counts(planner.draft)}, index=list(self._senders))
         start = start[start["slots"] > 0]
-        cost = partial(_node_cost, simulation)
+        links = {name: link for link, name in enumerate(self._senders)}
+        cost = partial(_node_cost, simulation, links)
         slots = {"slots": planner.settings.slots}
         self.problem = Problem(slots, start.index, cost, minimum=1, start=start)
 
@@ -32,10 +33,12 @@ class CellSearch:
         return tuple(allocation["slots"].reindex(self._senders, fill_value=0).tolist())
 
 
-def _node_cost(simulation: Simulation, name: str, share: Share, rng: np.random.Generator) -> float:
+def _node_cost(
+    simulation: Simulation, links: dict[str, int], name: str, share: Share, rng: np.random.Generator
+) -> float:
     count, length = share["slots"], simulation.settings.slots
     slots = [turn * length // count for turn in range(count)]
-    return simulation.cost(simulation.run({simulation.routes.senders.index(name): slots}, rng))
+    return simulation.cost(simulation.run({links[name]: slots}, rng))
 
 
 class MeshSearch:

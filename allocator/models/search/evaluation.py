@@ -52,15 +52,15 @@ def evaluate_plan(
     """The first baseline is the one that `result.improvement` refers to."""
     formula, changes = operation.formula, list(_best_changes(operation, plan))
     changed = tuple((t, j, teams) for t, j, _, _, teams in changes)
-    tasks = [*map(tasks_of, (plan, *baselines.values())), changed]
-    compared = _compare(operation, tasks, (CONFIRMATION,), options)
+    ours, theirs = tasks_of(plan), {name: tasks_of(teams) for name, teams in baselines.items()}
+    compared = _compare(operation, [ours, *theirs.values(), changed], (CONFIRMATION,), options)
     runs = compared.figures
 
-    def with_pos(teams: Ints) -> tuple[pd.DataFrame, Floats]:
-        pos = [formula.found(operation.miss(teams, run)) for run in runs[tasks_of(teams)]]
+    def with_pos(teams: Ints, tasks: Tasks) -> tuple[pd.DataFrame, Floats]:
+        pos = [formula.found(operation.miss(teams, run)) for run in runs[tasks]]
         return operation.frame(teams), np.reshape(pos, (-1, 1))
 
-    good = _succeeded(runs[tasks[0]])
+    good = _succeeded(runs[ours])
     poa, pos = np.zeros((2, *plan.shape[:2]))
     for miss in map(partial(operation.miss, plan), good) if len(good) else [formula.miss(plan)]:
         present = formula.present(miss)
@@ -68,11 +68,11 @@ def evaluate_plan(
         pos += present * (1 - miss) / max(len(good), 1)
     left = (formula.counts - plan.sum(1)).ravel().tolist()
     result = paired_result(
-        with_pos(plan),
-        {name: with_pos(teams) for name, teams in baselines.items()},
+        with_pos(plan, ours),
+        {name: with_pos(teams, theirs[name]) for name, teams in baselines.items()},
         maximize=True,
         estimate=partial(_estimate, operation),
-        worth=_worth(operation, plan, changes, runs[tasks[0]], runs[changed]),
+        worth=_worth(operation, plan, changes, runs[ours], runs[changed]),
         unassigned={column: n for column, n in zip(operation.columns, left, strict=True) if n},
         seed=options.seed,
         failed=compared.failed,
@@ -118,7 +118,7 @@ def _succeeded(runs: Floats) -> Floats:
 def _estimate(operation: Operation, samples: Floats) -> Estimate:
     if operation.is_random:
         return estimate_sum(samples)
-    return Estimate(*[round(samples.item(), 15) + 0.0] * 3)
+    return Estimate._around(round(samples.item(), 15) + 0.0)
 
 
 def _best_changes(operation: Operation, plan: Ints) -> Iterator[_Change]:

@@ -77,7 +77,7 @@ class Operation:
 
     def miss(self, plan: Ints, simulated: ArrayLike) -> Floats:
         """The chance of a miss by period and segment, from one run of the plan's tasks."""
-        miss = self.formula.miss(plan)
+        miss = np.ones(plan.shape[:2])  # where no team searches
         miss[plan.any(2)] = simulated
         return miss
 

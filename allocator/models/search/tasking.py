@@ -54,12 +54,9 @@ class Tasking:
         }
 
     def scene(self) -> Scene:
-        segments, kinds, evaluation = (
-            self._operation.segments,
-            self._operation.kinds,
-            self._evaluation,
-        )
-        return Scene(segments, kinds, self._plan, evaluation.poa, evaluation.pos, self._routes)
+        segments, kinds = self._operation.segments, self._operation.kinds
+        poa, pos = self._evaluation.poa, self._evaluation.pos
+        return Scene(segments, kinds, self._plan, poa, pos, self._routes)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"tasking": self._tasks(), "if_not_found": self._if_not_found()}
@@ -79,11 +76,8 @@ class Tasking:
     def rest_of_world_after(self) -> float:
         """ROW if nothing is found, by Bayes' rule."""
         unfound = 1 - self._evaluation.pos.sum()
-        return (
-            float(np.clip(1 - self._evaluation.unfound.sum() / unfound, 0, 1))
-            if unfound > 0
-            else 0.0
-        )
+        on_the_map = self._evaluation.unfound.sum()
+        return float(np.clip(1 - on_the_map / unfound, 0, 1)) if unfound > 0 else 0.0
 
     def _tasks(self) -> pd.DataFrame:
         """A row per task: period after period, and the highest POS first."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from allocator.problem import Problem
 from allocator.running.options import Options
+from allocator.space import Array
 
 MOST_OBJECTS = 100_000  # a fingerprint reads no further
 
@@ -36,21 +37,21 @@ def of_problem(problem: Problem, options: Options, searches: bool) -> Identity:
         "resources": [list(item) for item in problem.resources.items()],
         "classes": list(problem.classes),
         "kind": problem._space.kind,
-        "minimum": _digest(problem._minimum),
-        "maximum": _digest(problem._maximum),
+        "minimum": _table_digest(problem._minimum),
+        "maximum": _table_digest(problem._maximum),
         "maximize": problem.maximize,
         "unassigned": list(problem.unassigned),
         "divisible": list(problem.divisible),
         "seed": options.seed,
     }
-    search = {"method": repr(options.method), "start": _digest(problem._space.start)}
+    search = {"method": repr(options.method), "start": _table_digest(problem._space.start)}
     return Identity(options.journal_part, described, search if searches else None)
 
 
 def of_plans(plans: list[Any], names: Sequence[str], inputs: object, seed: int) -> Identity:
     """Other plans or inputs get another part, since a longer search may end on another plan."""
     described = {"resources": [], "classes": list(names), "divisible": [], "seed": seed}
-    part, earlier = (_digest(key) for key in ((plans, seed, inputs), (plans, seed)))
+    part, earlier = (_digest(repr(key).encode()) for key in ((plans, seed, inputs), (plans, seed)))
     return Identity(f"plans {part}", described, one_hot_part=f"frames {earlier}")
 
 
@@ -135,7 +136,9 @@ def _held(cell: types.CellType) -> object:
         return None
 
 
-def _digest(value: object) -> str:
-    if isinstance(value, np.ndarray):
-        return hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()[:16]
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+def _table_digest(table: Array) -> str:
+    return _digest((table + 0.0).astype("<f8").tobytes())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -6,6 +6,7 @@ common random numbers, workers, the journal, the progress bar and the policy on 
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from allocator.result import Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_plans
 from allocator.running.options import Options
-from allocator.running.simulator import Job, PlanSimulator, Reply, run_seed
-from allocator.running.tasks.confirmation import Confirmation, estimate_sum
+from allocator.running.simulator import Job, PlanSimulator, Reply
+from allocator.running.tasks.confirmation import Confirmation, confirmation_seeds, estimate_sum
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.space import Array
 
@@ -50,10 +51,8 @@ class Comparison(Task[Compared]):
     ) -> None:
         self._plans, self._inputs, self.options = list(dict.fromkeys(plans)), inputs, options
         self.simulator = PlanSimulator(simulate, self._plans)
-        seed_of = seeds or (lambda repeat: run_seed(options.seed, "confirm 0", None, repeat))
-        points, checks = [(k, ()) for k in range(len(self._plans))], Repeatability(self.simulator)
-        self._runs = _KeptRuns(points, options.confirm, lambda row, repeat: seed_of(repeat), checks)
-        self._runs.kept = [{} for _ in self._plans]
+        seeds = seeds or partial(confirmation_seeds(options.seed), None)
+        self._runs = _KeptRuns(self.simulator, options.confirm, seeds)
 
     def identity(self) -> Identity:
         return of_plans(self._plans, self.simulator.classes, self._inputs, self.options.seed)
@@ -71,7 +70,12 @@ class Comparison(Task[Compared]):
 
 
 class _KeptRuns(Confirmation):
-    kept: list[dict[int, tuple[float, ...]]]  # by plan and repeat
+    """Runs every plan on the same seeds, and keeps all figures by plan and repeat."""
+
+    def __init__(self, simulator: PlanSimulator, repeats: int, seeds: Callable[[int], int]) -> None:
+        points = [(row, ()) for row in range(len(simulator.classes))]
+        super().__init__(points, repeats, lambda _, repeat: seeds(repeat), Repeatability(simulator))
+        self.kept: list[dict[int, tuple[float, ...]]] = [{} for _ in points]
 
     def tell(self, job: Job, reply: Reply) -> None:
         if reply.values:

@@ -13,12 +13,13 @@ so that point p has only n[p], the means are summed point by point:
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtrit
 
 from allocator.estimate import Estimate
-from allocator.running.simulator import Job, Reply
+from allocator.running.simulator import Job, Reply, run_seed
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.space import Array
 
@@ -32,6 +33,11 @@ def points_of(plan: Array, by_class: bool) -> list[Point]:
     if by_class:
         return [(row, tuple(share)) for row, share in enumerate(plan.tolist())]
     return [(None, tuple(plan.ravel().tolist()))]
+
+
+def confirmation_seeds(seed: int, extensions: int = 0) -> Callable[[int | None, int], int]:
+    """A longer search may have been asked for because of the last confirmation: use new seeds."""
+    return partial(run_seed, seed, f"confirm {extensions}")
 
 
 class Confirmation:

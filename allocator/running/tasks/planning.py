@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Basel
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
-from allocator.running.simulator import ProblemSimulator, run_seed
-from allocator.running.tasks.confirmation import Confirmation, Point, points_of
+from allocator.running.simulator import ProblemSimulator
+from allocator.running.tasks.confirmation import Confirmation, Point, confirmation_seeds, points_of
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.running.tasks.searching import Searching
 from allocator.space import Array
@@ -86,8 +85,7 @@ class Planning(Task[Result]):
         """The best plan so far, and its confirmation with so many runs."""
         plan, insight = self._best()
         points = [p for table in (plan, *self._baselines.values()) for p in self._points(table)]
-        # A longer search may have been asked for because of the last confirmation: use new seeds.
-        seeds = partial(run_seed, self.options.seed, f"confirm {extensions}")
+        seeds = confirmation_seeds(self.options.seed, extensions)
         stage = Confirmation(points, runs, seeds, self._repeatability, noiseless=insight.noiseless)
         return plan, insight, stage
 
