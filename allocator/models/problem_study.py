@@ -60,21 +60,24 @@ class ProblemStudy:
         return self._seconds_per_unit() * units / max(workers, 1)
 
     def solve(self, **options: Any) -> Findings:
-        options = {"budget": self.default_budget, "baselines": self.baselines} | options
         try:
-            result = self._allocate(Options.of("solve", options))
+            result = self._allocate(self._options("solve", options))
         except Interrupted as stop:
             stop.result = self._presented(stop.result)
             raise
         return self.findings(self._presented(result))
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
-        checked = Options.of("evaluate", options, baselines=self.baselines)
+        checked = self._options("evaluate", options)
         return self.findings(self._presented(carry_out(Planning(self.problem, checked, plan))))
 
     def findings(self, result: Result) -> Findings:
         """A result as it is to be written. Override it to add tables, files or notes."""
         return Findings(result, result.allocation.rename_axis(self.terms.class_noun), self.terms)
+
+    def _options(self, call: str, options: Mapping[str, Any]) -> Options:
+        checked = Options.of(call, options, budget=self.default_budget)
+        return replace(checked, baselines=checked.baselines or self.baselines)
 
     def _allocate(self, options: Options) -> Result:
         if self._searched is self.problem:
