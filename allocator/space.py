@@ -4,29 +4,44 @@ x[j, i] is class j's amount of type i. It is feasible when
 
     sum_j x[j, i] = totals[i]   and   lower[j, i] <= x[j, i] <= upper[j, i]
 
-and x[j, i] is whole unless the type is divisible. The Euclidean projection of a point y is
+and x[j, i] is whole unless the type is divisible, and it keeps any further `limits`. The Euclidean
+projection of a point y on the totals and bounds is
 clip(y[j, i] + mu[i], lower, upper), with the Lagrange multiplier mu[i] that meets the total.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from allocator.feasibility import Region
+from allocator.goal import Goal
+from allocator.rules import Array as Array
+from allocator.rules import Mask, Rules, total_rules
+
 Kind = Literal["classes", "separable", "coupled"]
+
+LOT_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Totals and bounds. Amounts are floats, and whole unless their type is `divisible`.
+    """Totals, bounds, limits and a goal. Amounts are counted in lots of the size `lot`.
+
+    They are floats, and whole unless their type is `divisible`.
 
     Every column of an allocation sums to its total. Where the user lets part of a total stay
-    unassigned, one extra last row, the reserve, holds that part and costs nothing.
+    unassigned, one extra last row, the reserve, holds that part and costs nothing. A `free` total
+    is such a one, as large as the bounds allow.
 
     `kind` says what a run is: one class (`classes`), or the whole system, whose per-class costs
     are known to be independent (`separable`) or are not (`coupled`).
+
+    A frontier's space has `cases`: spaces of its own shape, each of which wants an answer. It is
+    then the middle one of them, with bounds that hold them all. A system is run only on a plan
+    that some case holds.
     """
 
     totals: Array
@@ -36,6 +51,30 @@ class Space:
     divisible: NDArray[np.bool_]
     classes: int
     kind: Kind
+    free: Mask | bool = False
+    lot: Array | float = 1.0
+    limits: Rules | None = None
+    goal: Goal = Goal()
+    cases: tuple["Space", ...] = ()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the question is one least sum, within totals and bounds alone."""
+        return self.limits is None and self.goal.is_plain and not self.cases
+
+    @property
+    def usual_totals(self) -> Array:
+        """The totals, with what the start hands out in place of a free one: a guide to scale."""
+        return np.where(self.free, self.start[: self.classes].sum(0), self.totals)
+
+    @cached_property
+    def rules(self) -> Rules:
+        """A rule for each type's total, and then the `limits`."""
+        least, most = self.totals, self.totals
+        if self.has_reserve:
+            least, most = least - self.upper[-1], most - self.lower[-1]
+        totals = total_rules([""] * self.types, least, most, self.start[: self.classes])
+        return totals if self.limits is None else totals.then(self.limits)
 
     @property
     def rows(self) -> int:
@@ -60,7 +99,7 @@ class Space:
         return bool((self.lower == self.upper).all())
 
     def holds(self, allocation: Array) -> bool:
-        """Whether an allocation is balanced, within the bounds and on the grid."""
+        """Whether an allocation is balanced, within the bounds and limits, and on the grid."""
         whole = allocation[:, ~self.divisible]
         slack = np.where(self.divisible, 1e-9 * self.totals, 0)
         return bool(
@@ -68,18 +107,38 @@ class Space:
             and (allocation >= self.lower).all()
             and (allocation <= self.upper).all()
             and (whole == np.round(whole)).all()
+            and (self.limits is None or self.limits.hold(allocation[: self.classes]))
         )
 
     def units_moved(self, allocation: Array) -> float:
-        return float(np.abs(allocation - self.start).sum() / 2)
+        return float((np.abs(allocation - self.start) * self.lot).sum() / 2)
+
+    def with_reserve(self, plan: Array) -> Array:
+        """The classes' rows of a plan, and then what they leave if there is a reserve."""
+        plan = plan[: self.classes]
+        if not self.has_reserve:
+            return plan
+        return np.vstack([plan, np.clip(self.totals - plan.sum(0), self.lower[-1], self.upper[-1])])
+
+    def in_units(self, amounts: Array) -> Array:
+        """Lots as the user's units, without the dust that a lot such as 0.1 leaves."""
+        units = amounts * self.lot
+        return np.where(np.mod(self.lot, 1) > 0, np.round(units, LOT_DECIMALS), units)
 
     def project(self, point: Array) -> Array:
         """The nearest balanced point within the bounds; not on the grid."""
         return project(point, self.totals, self.lower, self.upper)
 
     def nearest(self, point: Array) -> Array:
-        """The feasible allocation nearest to any point."""
-        return round_balanced(self.project(point), self.totals, self.divisible)
+        """The feasible allocation nearest to any point. Where a limit is in the way, it is slow."""
+        plan = round_balanced(self.project(point), self.totals, self.divisible)
+        rows = slice(self.classes)
+        if self.limits is None or self.limits.hold(plan[rows]):
+            return plan
+        found = Region(self.lower[rows], self.upper[rows], self.divisible, self.rules).nearest(
+            plan[rows]
+        )
+        return self.start if found is None else self.with_reserve(found)
 
 
 def project(point: Array, totals: Array, lower: Array, upper: Array) -> Array:

@@ -26,11 +26,17 @@ class Request(NamedTuple):
 class Outcome(NamedTuple):
     """What a run gave: finite costs, lower being better. One value, or one for each class.
 
-    `drew` is False only where the run is known to have left its generator untouched.
+    `drew` is False only where the run is known to have left its generator untouched. `costs` is
+    the first of the goal's signals, and `others` are the rest.
     """
 
     costs: tuple[float, ...]
     drew: bool = True
+    others: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def signals(self) -> tuple[tuple[float, ...], ...]:
+        return (self.costs, *self.others)
 
 
 class Margin(NamedTuple):
@@ -56,7 +62,8 @@ class Move(NamedTuple):
 class Insight:
     """What a search learned besides its plan, at no further run.
 
-    `moves` holds only those that cannot be told from the plan, the most promising first.
+    `moves` holds only those that cannot be told from the plan, the most promising first. They and
+    the margins keep the limits, and are not expected to miss a target that the plan meets.
     `details` are shown to the user, such as the gain that was chosen.
     """
 
@@ -94,6 +101,27 @@ class Search(Protocol):
 
     def insight(self) -> Insight:
         """May be called at any time, and changes nothing."""
+
+
+class Answer(NamedTuple):
+    """The best plan of one case so far, and the search's own chance that it meets the ceilings.
+
+    Where no plan has the goal's confidence, it is the one that comes nearest.
+    """
+
+    plan: Array
+    chance: float = 1.0
+
+
+@runtime_checkable
+class ModelSearch(Protocol):
+    """What a search that learns the signals can also tell. Asking changes nothing."""
+
+    def answers(self) -> list[Answer]:
+        """One for each of the space's cases or, if it has none, for the space."""
+
+    def saving_if(self, eased: Space) -> Estimate | None:
+        """The fall in the objective from the best plan of this looser space, if it can be told."""
 
 
 @runtime_checkable

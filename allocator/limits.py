@@ -1,0 +1,148 @@
+"""The limits that a user can set on a plan. Each checks its own numbers; `Problem` its names."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+
+from allocator.checks import number, refuse
+from allocator.entries import distinct_names
+from allocator.errors import InputError, listed
+
+NAMES_SHOWN = 4
+
+
+@dataclass(frozen=True)
+class Spend:
+    """The most that may be spent: price times amount, over every class and resource."""
+
+    at_most: float
+
+    def __post_init__(self) -> None:
+        vars(self)["at_most"] = number(self.at_most, "Spend's at_most")
+
+    def __str__(self) -> str:
+        return f"spend {span(None, self.at_most)}"
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The most units that may leave the class where the problem's `start` has them."""
+
+    at_most: float
+
+    def __post_init__(self) -> None:
+        vars(self)["at_most"] = number(self.at_most, "Moves' at_most")
+
+    def __str__(self) -> str:
+        return f"moves {span(None, self.at_most)}"
+
+
+@dataclass(frozen=True)
+class Group:
+    """How much of one resource these classes may hold together."""
+
+    classes: Iterable[str]
+    resource: str
+    _: KW_ONLY
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["classes"] = distinct_names(self.classes, "Group's classes")
+        _check_name(self.resource, "Group's resource")
+        _settle_ends(self, least=0)
+
+    def __str__(self) -> str:
+        members = listed(list(self.classes), NAMES_SHOWN, str)
+        return f"{self.resource} of {members} {span(self.at_least, self.at_most)}"
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A limit on a weighted sum of amounts, given as `{(class, resource): coefficient}`."""
+
+    coefficients: Mapping[tuple[str, str], float]
+    _: KW_ONLY
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __post_init__(self) -> None:
+        like = "like {('A', 'nurses'): 3, ('A', 'beds'): -1}"
+        if not hasattr(self.coefficients, "items") or not len(self.coefficients):
+            refuse(self.coefficients, "Linear's first argument", like)
+        checked = {}
+        for key, value in self.coefficients.items():
+            if not isinstance(key, tuple) or len(key) != 2:
+                refuse(key, "A key of Linear", "a pair (class, resource)")
+            checked[key] = number(value, f"Linear's coefficient of {key!r}", -math.inf)
+        vars(self)["coefficients"] = checked
+        _settle_ends(self)
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.coefficients.items()), self.at_least, self.at_most))
+
+    def __str__(self) -> str:
+        terms = [
+            f"{'-' if weight < 0 else '+'} {f'{_figure(abs(weight))} x ' * (abs(weight) != 1)}"
+            f"{kind} of {name}"
+            for (name, kind), weight in self.coefficients.items()
+        ]
+        more = f" and {len(terms) - NAMES_SHOWN:,} more terms" * (len(terms) > NAMES_SHOWN)
+        shown = " ".join(terms[:NAMES_SHOWN]).removeprefix("+ ")
+        return f"{shown}{more} {span(self.at_least, self.at_most)}"
+
+
+@dataclass(frozen=True)
+class Target:
+    """A limit on an output's expected value: its sum over the classes or, with `each`, each's."""
+
+    output: str
+    _: KW_ONLY
+    at_least: float | None = None
+    at_most: float | None = None
+    each: bool = False
+
+    def __post_init__(self) -> None:
+        _check_name(self.output, "Target's output")
+        if self.each not in (True, False):
+            refuse(self.each, "Target's each", "True or False")
+        _settle_ends(self)
+
+    def __str__(self) -> str:
+        return f"{self.output} {span(self.at_least, self.at_most)}" + " for each" * bool(self.each)
+
+
+Limit = Spend | Moves | Group | Linear | Target
+
+
+def span(at_least: float | None, at_most: float | None) -> str:
+    """A limit's ends, in words."""
+    if at_least is None or at_most is None:
+        side, end = ("at most", at_most) if at_least is None else ("at least", at_least)
+        return f"{side} {_figure(end or 0)}"
+    if at_least == at_most:
+        return f"exactly {_figure(at_most)}"
+    return f"from {_figure(at_least)} to {_figure(at_most)}"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.12g}"
+
+
+def _check_name(name: object, where: str) -> None:
+    if not isinstance(name, str) or not name:
+        refuse(name, where, "a name")
+
+
+def _settle_ends(limit: Group | Linear | Target, least: float = -math.inf) -> None:
+    kind, ends = type(limit).__name__, vars(limit)
+    for key, endless in (("at_least", -math.inf), ("at_most", math.inf)):
+        absent = ends[key] is None or (isinstance(ends[key], float) and ends[key] == endless)
+        ends[key] = None if absent else number(ends[key], f"{kind}'s {key}", least)
+    if limit.at_least is None and limit.at_most is None:
+        raise InputError(f"A {kind} needs at_least, at_most or both.")
+    if limit.at_least is not None and limit.at_most is not None and limit.at_least > limit.at_most:
+        raise InputError(
+            f"A {kind}'s at_least is {_figure(limit.at_least)}, above its at_most of "
+            f"{_figure(limit.at_most)}."
+        )
