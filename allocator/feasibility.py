@@ -18,6 +18,7 @@ SEGMENTS = 5  # of the broken line, on each side
 FIRST_SEGMENT = 0.02  # of a divisible entry's range
 NEAR_ENOUGH = 0.05  # the relative gap at which the nearest plan is not sought further
 MOST_NODES = 200  # a limit on nodes and not on time, so that every machine gives the same plan
+EXACT_NODES = 20_000  # for a plan that is the answer itself
 SOLVER_TOLERANCE = 2e-6  # HiGHS may break a row by 1e-6
 
 
@@ -32,12 +33,16 @@ class Region(NamedTuple):
     def any_plan(self) -> Array | None:
         return self._solve(np.zeros(self.lower.size))
 
+    def cheapest(self, prices: Array) -> Array | None:
+        found = self._solve(prices.ravel(), options={"mip_rel_gap": 0, "node_limit": EXACT_NODES})
+        return self.any_plan() if found is None else found
+
     def most_of(self, kind: int) -> float:
         """An upper bound on a type's total, or infinity."""
         relaxed = self._replace(divisible=np.ones_like(self.divisible))
-        plan = relaxed._solve(
-            -np.tile(np.arange(len(self.divisible)) == kind, len(self.lower)) * 1.0
-        )
+        costs = np.zeros(self.lower.shape)
+        costs[:, kind] = -1
+        plan = relaxed._solve(costs.ravel())
         return np.inf if plan is None else float(plan[:, kind].sum())
 
     def nearest(self, point: Array) -> Array | None:

@@ -1,44 +1,63 @@
-"""What the user wants split, among whom, within which bounds, and at what cost."""
+"""What the user wants split, among whom, within which bounds and limits, and to what end."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from allocator.checks import refuse, within_limit
-from allocator.entries import Entries, amount, chosen_types, distinct_names, entry_table
+from allocator.checks import positive, refuse, within_limit
+from allocator.entries import (
+    LARGEST_AMOUNT,
+    Entries,
+    amount,
+    chosen_types,
+    distinct_names,
+    entry_table,
+    refuse_unknown,
+)
 from allocator.errors import InputError
-from allocator.space import Array, Kind, Space, project, round_balanced, tighten
+from allocator.framing import LOT_ROUNDING, Framing
+from allocator.limits import Limit, Spend
+from allocator.question import Question
+from allocator.space import Array, Kind
 
-Share = dict[str, Any]  # plain ints; floats for divisible types
-ClassCost = Callable[[str, Share, np.random.Generator], float]
-SystemCost = Callable[[dict[str, Share], np.random.Generator], float | Mapping[str, float]]
+Share = dict[str, Any]  # plain ints; floats for divisible types, and for lots that are not whole
+ClassCost = Callable[[str, Share, np.random.Generator], float | Mapping[str, float]]
+SystemCost = Callable[[dict[str, Share], np.random.Generator], float | Mapping[str, Any]]
 
 MOST_CLASSES = 100_000
 
 
 class Problem:
-    """Fixed totals of resources, the classes that want them, and a noisy cost.
+    """Resources, the classes that want them, a noisy cost, and the rules that a plan must keep.
 
     Args:
-        resources: The total of each resource type.
+        resources: The total of each resource type, or None where it is to be chosen.
         classes: The names of the classes.
         cost: `f(name, share, rng)`, one run of one class, where classes are independent.
         system: `f(allocation, rng)`, one run of all classes, where they interact. It returns
             the total, or `{class: cost}`.
         minimum, maximum: A number, `{resource: number}`, or a DataFrame like the allocation.
         start: Today's allocation, as such a DataFrame. Default: the most even feasible split.
+            If it breaks a limit, the search starts from the nearest plan that does not.
         separable: The per-class costs of `system` depend on each class's own share alone.
         maximize: The function gives a benefit, not a cost.
         unassigned: True, or the types, of which a part may be left unassigned.
         divisible: True, or the types, that need not be split in whole units.
+        prices: `{resource: price}`, or a DataFrame like the allocation; with one resource, also
+            `{class: price}`. Default: 1 each.
+        objective: The name of an output, or "spend". With it the function returns
+            `{output: number}`, and a `system` may give `{class: number}` for any output.
+        combine: "sum", or "worst" to count only the class with the worst expected value.
+        step: `{resource: lot size}`. Every amount is a multiple of its lot.
+        limits: Any of `Spend`, `Group`, `Linear`, `Moves` and `Target`.
     """
 
     def __init__(
         self,
-        resources: Mapping[str, float],
+        resources: Mapping[str, float | None],
         classes: Iterable[str],
         cost: ClassCost | None = None,
         *,
@@ -50,6 +69,11 @@ class Problem:
         maximize: bool = False,
         unassigned: bool | Iterable[str] = False,
         divisible: bool | Iterable[str] = False,
+        prices: Entries | None = None,
+        objective: str | None = None,
+        combine: Literal["sum", "worst"] = "sum",
+        step: Mapping[str, float] | None = None,
+        limits: Iterable[Limit] = (),
     ) -> None:
         if not isinstance(resources, Mapping):
             refuse(resources, "resources", "like {'nurses': 30}")
@@ -63,26 +87,48 @@ class Problem:
         self.maximize = bool(maximize)
         self.unassigned = tuple(chosen_types(unassigned, self._types, "unassigned"))
         self.divisible = tuple(chosen_types(divisible, self._types, "divisible"))
-        totals = [
-            amount(total, f"The total of {kind!r}", whole=kind not in self.divisible)
-            for kind, total in resources.items()
-        ]
-        self.resources = self._share(totals)
-        self._totals = np.array(totals)
+        self.step = _lot_sizes(step, self._types)
+        self._fractional = (*self.divisible, *(k for k, lot in self.step.items() if lot % 1))
+        self._totals = np.array([self._total(kind, total) for kind, total in resources.items()])
+        self.resources = {
+            kind: None if math.isnan(total) else self._amount(kind, total)
+            for kind, total in zip(self._types, self._totals, strict=True)
+        }
         self._minimum = self._table(minimum, "minimum", 0)
         self._maximum = self._table(maximum, "maximum", math.inf)
         self._check_bounds()
-        self._space = self._make_space(start)
+        self._question = Question(
+            self.classes,
+            self._types,
+            objective=objective,
+            combine=combine,
+            maximize=self.maximize,
+            limits=limits,
+            prices=prices,
+            weights=getattr(cost, "_weights_in_totals", {}),  # a built-in model's means by class
+        )
+        self.objective, self.combine, self.limits = objective, combine, self._question.limits
+        self._today = None if start is None else self._array(start, "start")
+        if self._today is not None:
+            self._check_within_bounds(self._today, "start")
+        self._framing = self._frame_in_lots()
+        kind: Kind = "classes" if system is None else "separable" if separable else "coupled"
+        self._space = self._framing.space(kind)
 
     @property
     def start(self) -> pd.DataFrame:
         """The allocation that the search starts from."""
-        return self._frame(self._space.start)
+        return self._frame(self._space.in_units(self._space.start))
 
     @property
     def even(self) -> pd.DataFrame:
-        """The most even allocation within the bounds."""
-        return self._frame(self._spread(np.zeros(self._minimum.shape)))
+        """The most even allocation within the bounds and limits."""
+        return self._spread(np.zeros(len(self.classes)))
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """The price of a unit, by class and resource."""
+        return pd.DataFrame(self._question.prices, list(self.classes), list(self._types), copy=True)
 
     def proportional(self, weights: Mapping[str, float] | Sequence[float] | Array) -> pd.DataFrame:
         """The feasible allocation nearest to proportion with a weight per class."""
@@ -91,23 +137,41 @@ class Problem:
         values = np.asarray(weights, dtype=float)
         if values.shape != (len(self.classes),) or not (np.isfinite(values) & (values >= 0)).all():
             raise InputError("weights must give every class a finite number of zero or more.")
-        return self._frame(self._spread(np.outer(values / (values.sum() or 1), self._totals)))
+        return self._spread(values / (values.sum() or 1))
 
     def __repr__(self) -> str:
         return f"Problem(resources={self.resources}, {len(self.classes)} classes)"
 
     # The members below serve the rest of the package, and are not public.
 
-    def _share(self, amounts: Iterable[float]) -> Share:
-        return {
-            kind: float(value) if kind in self.divisible else int(value)
-            for kind, value in zip(self._types, amounts, strict=True)
+    def _changed(self, **arguments: Any) -> "Problem":
+        """The same problem, but for these arguments."""
+        kept = ["resources", "classes", "cost", "system", "separable", "maximize", "unassigned"]
+        kept += ["divisible", "objective", "combine", "step", "limits"]
+        tables = {"minimum": self._minimum, "maximum": self._maximum, "start": self._today}
+        own: dict[str, Any] = {name: getattr(self, name) for name in kept} | {
+            name: None if table is None else pd.DataFrame(table, self.classes, self._types)
+            for name, table in tables.items()
         }
+        return Problem(
+            **own | {"prices": self.prices if self._question.priced else None} | arguments
+        )
+
+    def _total(self, kind: str, total: float | None) -> float:
+        if total is None:
+            return math.nan
+        return amount(total, f"The total of {kind!r}", whole=kind not in self._fractional)
+
+    def _amount(self, kind: str, value: float) -> float:
+        return float(value) if kind in self._fractional else int(value)
+
+    def _spend(self, plan: Array) -> float:
+        return math.fsum((plan * self._question.prices).ravel())
 
     def _frame(self, allocation: Array) -> pd.DataFrame:
         rows = allocation[: len(self.classes)]
         frame = pd.DataFrame(rows, index=list(self.classes), columns=list(self._types), copy=True)
-        return frame.astype({kind: "int64" for kind in self._types if kind not in self.divisible})
+        return frame.astype({kind: "int64" for kind in self._types if kind not in self._fractional})
 
     def _array(self, plan: pd.DataFrame, argument: str) -> Array:
         """A user's plan, without the reserve. Its totals and bounds are not checked."""
@@ -119,16 +183,36 @@ class Problem:
         return self._table(plan, argument, None)
 
     def _feasible(self, plan: pd.DataFrame, argument: str) -> Array:
-        """A user's plan, with the reserve, refused unless it meets the totals and bounds."""
+        """A user's plan, refused unless it meets the totals, bounds, lots and limits."""
         table = self._array(plan, argument)
         self._check_within_bounds(table, argument)
+        if fault := self._fault(table):
+            raise InputError(f"{argument} {fault}.")
+        return table
+
+    def _fault(self, table: Array) -> str | None:
+        """The first way in which a plan breaks a total, a lot or a limit, in words."""
         for kind, total, given in zip(self._types, self._totals, table.sum(0), strict=True):
             excess = (given - total) if kind in self.unassigned else abs(given - total)
             if excess > self._tolerance(kind):
-                raise InputError(
-                    f"{argument} hands out {given:.15g} of {kind!r}, but the total is {total:.15g}."
-                )
-        return self._with_reserve(table)
+                return f"hands out {given:.15g} of {kind!r}, but the total is {total:.15g}"
+        return self._broken_limit(table)
+
+    def _broken_limit(self, table: Array) -> str | None:
+        framing = self._framing
+        lots, rules = table / framing.lot, framing.limits
+        for j, i in np.argwhere(~framing.divisible & (np.abs(lots - lots.round()) > LOT_ROUNDING))[
+            :1
+        ]:
+            return (
+                f"gives class {self.classes[j]!r} {table[j, i]:.15g} of {self._types[i]!r}, which "
+                f"comes in lots of {framing.lot[i]:.15g}"
+            )
+        if rules is not None:
+            use = rules.use(lots)
+            for r in np.flatnonzero(rules.excess(use))[:1]:
+                return f"breaks the limit '{rules.names[r]}', with {use[r]:,.12g}"
+        return None
 
     def _check_within_bounds(self, table: Array, argument: str) -> None:
         for j, i in np.argwhere((table < self._minimum) | (table > self._maximum))[:1]:
@@ -141,22 +225,13 @@ class Problem:
             )
 
     def _table(self, entries: Entries | None, argument: str, default: float | None) -> Array:
-        return entry_table(entries, argument, self.classes, self._types, self.divisible, default)
+        return entry_table(entries, argument, self.classes, self._types, self._fractional, default)
 
     def _tolerance(self, kind: str) -> float:
-        return 1e-9 * self.resources[kind] if kind in self.divisible else 0.0
+        return 1e-9 * (self.resources[kind] or 0) if kind in self._fractional else 0.0
 
-    def _with_reserve(self, table: Array) -> Array:
-        if not self.unassigned:
-            return table
-        left = np.maximum(self._totals - table.sum(0), 0)
-        return np.vstack([table, left * np.isin(self._types, self.unassigned)])
-
-    def _spread(self, wanted: Array) -> Array:
-        upper = np.minimum(self._maximum, self._totals)
-        totals = np.minimum(self._totals, upper.sum(0))
-        point = project(wanted, totals, self._minimum, upper)
-        return round_balanced(point, totals, np.isin(self._types, self.divisible))
+    def _spread(self, shares: Array) -> pd.DataFrame:
+        return self._frame(self._space.in_units(self._framing.spread(shares)))
 
     def _check_bounds(self) -> None:
         for j, i in np.argwhere(self._minimum > self._maximum)[:1]:
@@ -166,6 +241,8 @@ class Problem:
             )
         sums = zip(self._minimum.sum(0), self._maximum.sum(0), strict=True)
         for (kind, total), (least, most) in zip(self.resources.items(), sums, strict=True):
+            if total is None:
+                continue
             if least > total + self._tolerance(kind):
                 raise InputError(
                     f"The total of {kind!r} is {total}, but the minimums add up to {least:.15g}."
@@ -176,19 +253,56 @@ class Problem:
                     f"{most:.15g}. Raise them, or let part of the total stay unassigned."
                 )
 
-    def _make_space(self, start: pd.DataFrame | None) -> Space:
-        lower, upper = self._minimum, self._maximum
-        if self.unassigned:
-            lower = np.vstack([lower, np.zeros(len(self._types))])
-            upper = np.vstack([upper, self._totals * np.isin(self._types, self.unassigned)])
-        lower, upper = tighten(self._totals, lower, upper)
-        first = self._feasible(self.even if start is None else start, "start")
-        kind: Kind = (
-            "classes" if self.system is None else "separable" if self.separable else "coupled"
+    def _frame_in_lots(self) -> Framing:
+        question, today = self._question, self._today
+        lot = np.array([self.step.get(kind, 1.0) for kind in self._types])
+        stepped, optional = (
+            np.isin(self._types, kinds) for kinds in (list(self.step), self.unassigned)
         )
-        divisible = np.isin(self._types, self.divisible)
-        first = np.clip(first, lower, upper)
-        return Space(self._totals, lower, upper, first, divisible, len(self.classes), kind)
+
+        def most_lots(amounts: Array) -> Array:
+            return np.where(stepped, np.floor(amounts / lot + LOT_ROUNDING), amounts)
+
+        totals, lower, upper = (
+            most_lots(self._totals),
+            0.0 - most_lots(-self._minimum),
+            most_lots(self._maximum),
+        )
+        for i in np.flatnonzero(~optional & (self._totals / lot - totals > LOT_ROUNDING)):
+            raise InputError(
+                f"The total of {self._types[i]!r} is {self._totals[i]:.15g}, which is no multiple "
+                f"of its step of {lot[i]:.15g}. Change it, or let part of it stay unassigned."
+            )
+        for j, i in np.argwhere(lower > upper)[:1]:
+            raise InputError(
+                f"No multiple of {lot[i]:.15g}, the step of {self._types[i]!r}, lies between the "
+                f"minimum and the maximum for class {self.classes[j]!r}."
+            )
+        spends = [limit.at_most for limit in self.limits if isinstance(limit, Spend)]
+        return Framing(
+            types=self._types,
+            totals=totals,
+            lower=lower,
+            upper=upper,
+            lot=lot,
+            divisible=np.isin(self._types, self.divisible) & ~stepped,
+            optional=optional,
+            limits=question.rules(lot, today),
+            goal=question.goal(lot),
+            spend=min(spends, default=math.inf),
+            today=None if today is None else today / lot,
+        )
+
+
+def _lot_sizes(step: Mapping[str, float] | None, types: Sequence[str]) -> dict[str, float]:
+    if step is None:
+        return {}
+    if not isinstance(step, Mapping):
+        refuse(step, "step", f"like {{{types[0]!r}: 5}}")
+    refuse_unknown(step, types, "step", "resource")
+    return {
+        kind: positive(lot, f"The step of {kind!r}", LARGEST_AMOUNT) for kind, lot in step.items()
+    }
 
 
 def _check_functions(cost: object, system: object) -> None:

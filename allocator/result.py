@@ -1,13 +1,15 @@
 """The answer: a plan, what it costs, and how sure that is."""
 
+import math
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from allocator.estimate import Estimate
+from allocator.outputs import COST
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,6 +17,23 @@ if TYPE_CHECKING:
 HISTORY_COLUMNS = ["runs", "budget", "cost", "moved"]
 WORTH_COLUMNS = ["resource", "change", "class", "mean", "low", "high"]
 MOVE_COLUMNS = ["resource", "amount", "from", "to", "mean", "low", "high"]
+OUTPUT_COLUMNS = ["output", "class", "mean", "low", "high"]
+TARGET_COLUMNS = ["output", "class", "at_least", "at_most", "mean", "low", "high", "verdict"]
+LIMIT_COLUMNS = ["limit", "used", "binds", "eased", "mean", "low", "high"]
+
+
+def _empty(columns: list[str]) -> pd.DataFrame:
+    return field(default_factory=lambda: pd.DataFrame(columns=columns))
+
+
+class Asked(NamedTuple):
+    """What the report must know of the question, besides the result's public fields."""
+
+    priced: bool = False
+    named: bool = False  # the function gives named outputs
+    free: tuple[str, ...] = ()  # the resources whose totals were to be chosen
+    has_start: bool = False
+    groups: tuple[tuple[str, frozenset[str]], ...] = ()  # a resource, and the classes of a Group
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +43,9 @@ class Baseline:
     allocation: pd.DataFrame
     cost: Estimate
     improvement: Estimate
+    spend: float = math.nan
+    outputs: pd.DataFrame = _empty(OUTPUT_COLUMNS)
+    targets: pd.DataFrame = _empty(TARGET_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +54,7 @@ class Result:
 
     Attributes:
         allocation: A row per class and a column per resource type.
-        cost: The plan's cost (its benefit, when maximising), from fresh runs.
+        cost: The plan's objective (a benefit, when maximising), from fresh runs.
         improvement: The saving over the start, from paired fresh runs.
         baselines: The start, under "start", and each plan given as a baseline.
         history: The search's own running guess of the cost, against the runs spent.
@@ -45,15 +67,21 @@ class Result:
         failed: Runs that failed and were skipped.
         stopped: Why the search ended: "budget", "solved", "time limit", "interrupted", or
             "evaluated" where the plan was given, and there was no search.
+        objective, combine: As in the problem; the objective is "cost" where it named none.
+        spend: Price times amount, over everything.
+        outputs: Every output, in total and by class, from fresh runs.
+        targets: Each target, for each class if it says so: "met", "missed" or "unclear".
+        limits: Whether each limit binds, and the saving that the search expects from easing it.
+        frontier: The whole curve, where this plan is one point of a frontier.
     """
 
     allocation: pd.DataFrame
     cost: Estimate
     improvement: Estimate
     baselines: dict[str, Baseline]
-    history: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=HISTORY_COLUMNS))
-    worth: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=WORTH_COLUMNS))
-    ties: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=MOVE_COLUMNS))
+    history: pd.DataFrame = _empty(HISTORY_COLUMNS)
+    worth: pd.DataFrame = _empty(WORTH_COLUMNS)
+    ties: pd.DataFrame = _empty(MOVE_COLUMNS)
     unassigned: dict[str, float] = field(default_factory=dict)
     method: dict[str, float | int | str] = field(default_factory=dict)
     maximize: bool = False
@@ -64,10 +92,19 @@ class Result:
     failed: int = 0
     stopped: str = "budget"
     warnings: tuple[str, ...] = ()
+    objective: str = COST
+    combine: str = "sum"
+    spend: float = math.nan
+    outputs: pd.DataFrame = _empty(OUTPUT_COLUMNS)
+    targets: pd.DataFrame = _empty(TARGET_COLUMNS)
+    limits: pd.DataFrame = _empty(LIMIT_COLUMNS)
+    frontier: "Frontier | None" = None
+    _asked: Asked = Asked()
 
     def _confirmed_by(self, evaluated: "Result") -> "Result":
         """This search's account, with the figures of an evaluation that was made apart from it."""
-        taken = ("allocation", "cost", "improvement", "baselines", "confirmed")
+        taken: tuple[str, ...] = ("allocation", "cost", "improvement", "baselines", "confirmed")
+        taken += ("spend", "outputs", "targets")
         return replace(
             self,
             **{name: getattr(evaluated, name) for name in taken},
@@ -108,3 +145,53 @@ class Result:
         from allocator.report.verdict import plain_findings
 
         return notebook_view(plain_findings(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """The best plan for each value of a total, the spend, the moves or a target.
+
+    Attributes:
+        vary: What was varied.
+        table: A row for each value, from the least. `mean`, `low` and `high` are the objective,
+            from fresh runs. `gain`, `gain_low` and `gain_high` are the saving over the row before,
+            for each unit of the value. Then come the `spend`, the `targets`' verdict, each
+            resource's total and each output's.
+        plans: The allocation for each value.
+        warnings: What the user should know about the answers.
+    """
+
+    vary: str
+    table: pd.DataFrame
+    plans: dict[float, pd.DataFrame]
+    warnings: tuple[str, ...]
+    _shown: float  # the value whose plan the result holds
+    _kind: str  # "resource", "spend", "moves" or "target"
+    _result: Result
+
+    @property
+    def summary(self) -> str:
+        """What each further unit gains or costs, in plain words."""
+        from allocator.report.curve import curve_summary
+        from allocator.report.verdict import plain_terms
+
+        return " ".join(curve_summary(self, plain_terms(self._result)))
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the curve, and of what each further unit gains."""
+        from allocator.report.curve_picture import curve_figure
+        from allocator.report.verdict import plain_terms
+
+        return curve_figure(self, plain_terms(self._result))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .csv (the table), .xlsx, .json or .html file, replacing any of that name."""
+        from allocator.report.files import save
+
+        save(replace(self._result, frontier=self), Path(path).expanduser(), curve_alone=True)
+
+    def __repr__(self) -> str:
+        from allocator.report.terminal import plain_curve_text
+        from allocator.report.verdict import plain_terms
+
+        return plain_curve_text(self, plain_terms(self._result))

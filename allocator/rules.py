@@ -10,7 +10,7 @@ sum over the classes.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -62,7 +62,7 @@ class Rules:
         return np.where(beyond > self.tolerance, beyond, 0)
 
     def hold(self, plans: Array) -> Mask:
-        return ~self.excess(self.use(plans)).any(-1)
+        return np.asarray(~self.excess(self.use(plans)).any(-1))
 
     def use_of_shares(self, rows: NDArray[np.intp], shares: Array) -> sparse.csr_array:
         """What class rows[k] adds to each use by holding shares[k], as (rule, k)."""
@@ -88,12 +88,6 @@ class Rules:
             np.r_[self.most, more.most],
             more.today,
         )
-
-    def eased(self, rule: int, by: float) -> "Rules":
-        """With one rule's `most` raised or, if `by` is negative, its `least` lowered."""
-        change = by * (np.arange(len(self)) == rule)
-        least, most = self.least + np.minimum(change, 0), self.most + np.maximum(change, 0)
-        return replace(self, least=least, most=most)
 
     def implied_upper(self, lower: Array, upper: Array, divisible: Mask) -> Array:
         """Upper bounds cut to what each rule allows an entry, were all others at their best."""

@@ -40,7 +40,7 @@ class Space:
     are known to be independent (`separable`) or are not (`coupled`).
 
     A frontier's space has `cases`: spaces of its own shape, each of which wants an answer. It is
-    then the middle one of them, with bounds that hold them all. A system is run only on a plan
+    then one of them, with bounds that hold them all. A system is run only on a plan
     that some case holds.
     """
 
@@ -63,6 +63,11 @@ class Space:
         return self.limits is None and self.goal.is_plain and not self.cases
 
     @property
+    def own_case(self) -> "Space":
+        """The case that a frontier's space was made from; otherwise this space."""
+        return next((case for case in self.cases if case.start is self.start), self)
+
+    @property
     def usual_totals(self) -> Array:
         """The totals, with what the start hands out in place of a free one: a guide to scale."""
         return np.where(self.free, self.start[: self.classes].sum(0), self.totals)
@@ -75,6 +80,11 @@ class Space:
             least, most = least - self.upper[-1], most - self.lower[-1]
         totals = total_rules([""] * self.types, least, most, self.start[: self.classes])
         return totals if self.limits is None else totals.then(self.limits)
+
+    @property
+    def region(self) -> Region:
+        rows = slice(self.classes)
+        return Region(self.lower[rows], self.upper[rows], self.divisible, self.rules)
 
     @property
     def rows(self) -> int:
@@ -132,12 +142,9 @@ class Space:
     def nearest(self, point: Array) -> Array:
         """The feasible allocation nearest to any point. Where a limit is in the way, it is slow."""
         plan = round_balanced(self.project(point), self.totals, self.divisible)
-        rows = slice(self.classes)
-        if self.limits is None or self.limits.hold(plan[rows]):
+        if self.limits is None or self.limits.hold(plan[: self.classes]):
             return plan
-        found = Region(self.lower[rows], self.upper[rows], self.divisible, self.rules).nearest(
-            plan[rows]
-        )
+        found = self.region.nearest(plan[: self.classes])
         return self.start if found is None else self.with_reserve(found)
 
 

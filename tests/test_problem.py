@@ -41,7 +41,6 @@ def beds(values, names="ABC"):
         ({"maximum": 3}, "total of 'beds' is 10, but the maximums add up to only 9"),
         ({"minimum": {"bed": 1}}, "'bed', which is not a resource. Did you mean 'beds'?"),
         ({"minimum": 2, "maximum": beds([1], "B")}, "class 'B' is 2, above its maximum of 1"),
-        ({"start": beds([3, 3, 3])}, "start hands out 9 of 'beds', but the total is 10"),
         ({"start": beds([5, 5], "AB")}, "start lacks the class 'C'"),
         ({"start": beds([5, 5, None])}, "start of 'beds' for class 'C' is missing"),
         ({"start": beds([5, 5, 0]), "minimum": 1}, "class 'C' 0 of 'beds', below its minimum"),

@@ -9,6 +9,7 @@ from allocator.checks import one_of
 from allocator.methods.gaussian_process.classwise import ClasswiseSearch
 from allocator.methods.gaussian_process.separable import SeparableSearch
 from allocator.methods.interface import Method, Search
+from allocator.methods.least_spend import LeastSpend
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.thompson_sampling.coupled import CoupledSearch
 from allocator.space import Space
@@ -23,6 +24,8 @@ class Auto:
         return "auto"
 
     def begin(self, space: Space, names: tuple[str, ...], rng: np.random.Generator) -> Search:
+        if not space.goal.signals:
+            return LeastSpend(space, rng)
         if space.kind == "classes":
             return ClasswiseSearch(space, rng)
         if space.kind == "separable":

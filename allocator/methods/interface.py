@@ -121,7 +121,10 @@ class ModelSearch(Protocol):
         """One for each of the space's cases or, if it has none, for the space."""
 
     def saving_if(self, eased: Space) -> Estimate | None:
-        """The fall in the objective from the best plan of this looser space, if it can be told."""
+        """The fall in the objective from the best plan of a looser `own_case`.
+
+        None where it cannot be told, as when the answer is not likely to meet the ceilings.
+        """
 
 
 @runtime_checkable

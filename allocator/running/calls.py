@@ -1,7 +1,7 @@
 """The calls that users make."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Unpack
 
@@ -10,11 +10,12 @@ import pandas as pd
 from allocator.errors import AllocatorWarning
 from allocator.methods.interface import Method
 from allocator.problem import Problem
-from allocator.result import Result
+from allocator.result import Frontier, Result
 from allocator.running.loop import carry_out
 from allocator.running.options import JournalPath, OnFailure, Options, Running
 from allocator.running.progress import Progress
 from allocator.running.tasks.planning import Planning
+from allocator.running.tasks.tracing import Tracing
 from allocator.running.tasks.worth import Worth
 
 
@@ -37,7 +38,7 @@ def allocate(
     on_failure: OnFailure = "stop",
     retries: int = 2,
 ) -> Result:
-    """Find the best split of the totals, then evaluate it on fresh runs.
+    """Find the best plan within the limits, then evaluate it on fresh runs.
 
     The same seed gives the same result whatever `workers`, `executor`, `journal` and `progress`.
 
@@ -71,6 +72,28 @@ def allocate(
     return warned(carry_out(Planning(problem, Options(**arguments))))
 
 
+def frontier(
+    problem: Problem,
+    vary: str,
+    values: Iterable[float],
+    *,
+    budget: int = 600,
+    seed: int = 0,
+    confirm: int = 30,
+    **running: Unpack[Running],
+) -> Frontier:
+    """Find the best plan for each of several values, in one search with one budget.
+
+    `vary` is a resource, whose total takes the values; "spend" or "moves", whose limit does; or the
+    output of a target. Each plan gets `confirm` fresh runs. `running` is as for `evaluate`.
+    """
+    own = {"budget": budget, "seed": seed, "confirm": confirm}
+    options = Options.of("frontier", running, Running.__annotations__, **own)
+    curve = warned(carry_out(Tracing(problem, options, vary, values))).frontier
+    assert curve is not None
+    return curve
+
+
 def evaluate(
     problem: Problem,
     plan: pd.DataFrame,
@@ -99,7 +122,7 @@ def worth(
 ) -> pd.DataFrame:
     """Measure the saving from one more, and one less, unit of each resource, as `Result.worth`.
 
-    This runs the model with changed totals, though never outside `minimum` and `maximum`. Trial
+    This runs the model with changed totals, though never outside the bounds or limits. Trial
     runs choose the class that gets or loses the unit, and `confirm` fresh paired runs measure
     the saving. The rest of the plan stays as it is. A divisible resource changes by 1% of its
     total. `running` takes the options of `evaluate`.

@@ -13,7 +13,7 @@ from allocator.running.coordinator import Answer, Coordinator, Task
 from allocator.running.journal.store import Journal
 from allocator.running.options import Options
 from allocator.running.simulator import Job, Simulator
-from allocator.running.tasks.repeatability import differ
+from allocator.running.tasks.repeatability import difference
 from allocator.running.workers.blas import one_thread
 from allocator.running.workers.runners import Parallel, Pool, Serial
 
@@ -142,10 +142,9 @@ def _spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: Ct
             waiting.remove(job)
             if reply.failure:
                 raise simulator.error(job, reply)
-            if differ(journal.stored[job], reply):
+            if gave := difference(journal.stored[job], reply, journal.unnamed):
                 journal.refuse(
                     f"belongs to a different model: the run of {simulator.describe(job)} gave "
-                    f"{sum(journal.stored[job].values):.10g} then, and gives "
-                    f"{sum(reply.values):.10g} now"
+                    f"{gave[0]} then, and gives {gave[1]} now"
                 )
     gate.open = False

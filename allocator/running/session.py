@@ -100,8 +100,10 @@ class Session:
         keys, self._unasked = self._unasked, {}
         return [self._run(key) for key in keys]
 
-    def tell(self, run: Run | str, cost: float | Mapping[str, float] | None) -> None:
+    def tell(self, run: Run | str, cost: float | Mapping[str, Any] | None) -> None:
         """Give the result of a run, or of the run with this id. NaN or None says that it failed.
+
+        The result is what the problem's function would return, such as `{output: number}`.
 
         Unless failures are skipped, a failure raises `SimulationError` and the run stays pending.
         """

@@ -1,18 +1,16 @@
 """One run of a model: what to run and on which seed, the call, and a check of what it gave."""
 
-import math
-import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Callable, Sequence
 from hashlib import blake2b
-from numbers import Real
+from itertools import islice
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from allocator.errors import AllocatorError, SimulationError, did_you_mean
+from allocator.errors import AllocatorError, SimulationError
+from allocator.running.returns import BadValue, Figures, Names, Returns, finite_number
 
 if TYPE_CHECKING:  # workers load this module, and start much sooner without pandas
     from allocator.problem import Problem, Share
@@ -21,20 +19,31 @@ if TYPE_CHECKING:  # workers load this module, and start much sooner without pan
 class Job(NamedTuple):
     """A run to make. `row` and `amounts` are as in a method's request."""
 
-    stage: str  # "search", "check", "confirm" or "worth"
+    stage: str  # "search", "check", "confirm", "outputs" or "worth"
     row: int | None
     amounts: tuple[float, ...]
     seed: int
 
 
 class Reply(NamedTuple):
-    """What a run returned, in the user's own sign; or, with no values, why it failed."""
+    """What a run returned, in the user's own sign; or, with no values, why it failed.
+
+    Where the problem has named outputs, `values` are theirs in turn, and NaN is one not given.
+    """
 
     values: tuple[float, ...] = ()
     drew: bool = True
     seconds: float = 0.0
     failure: str | None = None
     cause: BaseException | None = None
+    names: Names = ()
+
+    def outputs(self, unnamed: str) -> dict[str, tuple[float, ...]]:
+        """The values by output. With no `names`, they are all of the output `unnamed`."""
+        if not self.names:
+            return {unnamed: self.values} if self.values else {}
+        values = iter(self.values)
+        return {name: tuple(islice(values, count)) for name, count in self.names}
 
 
 def run_seed(seed: int, purpose: str, row: int | None, stream: int) -> int:
@@ -49,10 +58,6 @@ def run_seed(seed: int, purpose: str, row: int | None, stream: int) -> int:
 
 def timed_out(limit: float) -> Reply:
     return Reply(seconds=limit, failure=f"took longer than the run_timeout of {limit:g} s")
-
-
-class BadValue(Exception):
-    """What a run returned is not a cost."""
 
 
 class WatchedGenerator(np.random.Generator):
@@ -82,15 +87,16 @@ class Simulator(ABC):
     def call(self, job: Job, rng: np.random.Generator) -> Any: ...
 
     @abstractmethod
-    def values(self, job: Job, returned: Any) -> tuple[float, ...]:
-        """What a run returned, as finite numbers; or else `BadValue`."""
+    def values(self, job: Job, returned: Any) -> Figures:
+        """What a run returned, as numbers; or else `BadValue`."""
 
     @abstractmethod
     def describe(self, job: Job) -> str:
         """Which run this is, in words."""
 
     def error(self, job: Job, reply: Reply, preface: str = "") -> SimulationError:
-        what = f"The run of {self.describe(job)} {str(reply.failure).rstrip('.')}."
+        failure = str(reply.failure).rstrip(".")
+        what = f"The run of {self.describe(job)} {failure}" + "." * (not failure.endswith("?"))
         error = SimulationError(preface + what + self.repeat(job))
         error.__cause__ = reply.cause
         return error
@@ -111,9 +117,10 @@ class Simulator(ABC):
 
     def reply(self, job: Job, value: Any, drew: bool, seconds: float) -> Reply:
         try:
-            return Reply(self.values(job, value), drew, seconds)
+            values, names = self.values(job, value)
         except BadValue as error:
             return Reply((), drew, seconds, str(error))
+        return Reply(values, drew, seconds, names=names)
 
 
 class PlanSimulator(Simulator):
@@ -129,8 +136,8 @@ class PlanSimulator(Simulator):
     def run(self, job: Job) -> Reply:
         return super().run(job)._replace(drew=True)  # from generators of its own
 
-    def values(self, job: Job, returned: Any) -> tuple[float, ...]:
-        return tuple(map(_number, np.ravel(returned)))
+    def values(self, job: Job, returned: Any) -> Figures:
+        return tuple(map(finite_number, np.ravel(returned))), ()
 
     def describe(self, job: Job) -> str:
         return f"{self.classes[job.row or 0]} with seed {job.seed}"
@@ -142,18 +149,21 @@ class ProblemSimulator(Simulator):
     def __init__(self, problem: "Problem") -> None:
         function = problem.cost if problem.cost is not None else problem.system
         assert function is not None
-        self.function, self.classes, self.separable = function, problem.classes, problem.separable
+        self.function, self.classes, question = function, problem.classes, problem._question
         self.casts = {
-            kind: float if kind in problem.divisible else int for kind in problem.resources
+            kind: float if kind in problem._fractional else int for kind in problem.resources
         }
+        by_class = "separable=True" if problem.separable else None
+        needed = {name: reason or by_class for name, reason in question.needed.items()}
+        self._returns = Returns(self.classes, needed, question.named, question.least_spend)
 
     def call(self, job: Job, rng: np.random.Generator) -> Any:
         if job.row is None:
             return self.function(self.allocation(job.amounts), rng)
         return self.function(self.classes[job.row], self.share(job.amounts), rng)
 
-    def values(self, job: Job, returned: Any) -> tuple[float, ...]:
-        return self._system_values(returned) if job.row is None else (_number(returned),)
+    def values(self, job: Job, returned: Any) -> Figures:
+        return self._returns.read(returned, whole=job.row is None)
 
     def share(self, amounts: tuple[float, ...]) -> "Share":
         return {kind: cast(x) for (kind, cast), x in zip(self.casts.items(), amounts, strict=True)}
@@ -179,48 +189,8 @@ class ProblemSimulator(Simulator):
             call = f"cost({self.classes[job.row]!r}, {self.share(job.amounts)}, {rng})"
         return f"\nTo repeat it: {call}"
 
-    def _system_values(self, value: Any) -> tuple[float, ...]:
-        if hasattr(value, "to_dict") and np.shape(value) == (len(self.classes),):  # a pandas Series
-            value = value.to_dict()
-        if not isinstance(value, Mapping):
-            if self.separable:
-                raise BadValue(f"returned {_shown(value)}; separable=True needs {{class: cost}}")
-            return (_number(value, wanted="a number or {class: cost}"),)
-        if len(value) != len(self.classes) or not all(name in value for name in self.classes):
-            raise BadValue(self._wrong_keys(value))
-        return tuple(_number(value[name], f" for class {name!r}") for name in self.classes)
-
-    def _wrong_keys(self, costs: Mapping[Any, Any]) -> str:
-        known = set(self.classes)
-        for key in costs:
-            if key not in known:
-                hint = did_you_mean(key, self.classes)
-                return f"returned a cost for {key!r}, which is not a class.{hint}"
-        return f"returned no cost for class {next(c for c in self.classes if c not in costs)!r}"
-
 
 def describe_error(error: BaseException) -> str:
     if isinstance(error, AllocatorError):
         return f"failed: {error}"
     return f"raised {type(error).__name__}" + (f": {error}" if str(error) else "")
-
-
-def _number(value: Any, where: str = "", wanted: str = "one number") -> float:
-    if type(value) is not float:
-        if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value.item()
-        if not isinstance(value, int | float | Real | Decimal | np.bool_):
-            raise BadValue(f"returned {_shown(value)}{where}; it must return {wanted}")
-        try:
-            value = float(value)
-        except OverflowError:
-            value = math.inf
-    if not math.isfinite(value):
-        raise BadValue(f"returned {value}{where}; a cost must be finite")
-    return value
-
-
-def _shown(value: Any) -> str:
-    if getattr(value, "shape", ()):
-        return f"a value of type {type(value).__name__} and shape {value.shape}"
-    return reprlib.repr(value)

@@ -195,6 +195,6 @@ def test_a_later_releases_method_may_ask_for_other_runs(format_1):
 
 def test_a_later_format_is_refused(format_1):
     with closing(sqlite3.connect(format_1["journal"])) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(JournalError, match="format 2, from a later release"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(JournalError, match="format 3, from a later release"):
         allocate(wards(), **format_1)

@@ -30,7 +30,7 @@ class SeparableSearch(GaussianProcessSearch):
         # A share may come up twice on one stream; the first run that worked stands for both.
         for request, outcome in sorted(runs, key=lambda run: (run[0].stream, run[1] is None)):
             shares = points(np.reshape(request.amounts, (self.space.classes, -1)))
-            costs, drew = outcome or ([math.nan] * len(shares), False)
+            costs, drew = outcome[:2] if outcome else ([math.nan] * len(shares), False)
             for each, point, cost in zip(self.classes, shares, costs, strict=True):
                 if each.data.count(point) == request.stream - self._panel_start:
                     each.data.add(point, cost, drew)

@@ -1,17 +1,22 @@
 """The journal's SQLite file: its format, its lock, and its errors in plain words.
 
-Every later release must go on reading format 1. It holds plain numbers, text and JSON only.
+Every later release must go on reading every format. It holds plain numbers, text and JSON only.
+Format 1 lacks the column `outputs`. It is read as it is, and upgraded when it is next written to.
 """
 
+import json
+import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from allocator.errors import JournalError
+from allocator.running.simulator import Job, Reply
 
 APPLICATION_ID = int.from_bytes(b"aloc", "big")
-FORMAT = 1
+FORMAT = 2
 
 SCHEMA = f"""
 BEGIN;
@@ -30,7 +35,8 @@ CREATE TABLE runs (
     costs TEXT NOT NULL,     -- JSON list: one value, one for each class, or none if it failed
     drew INTEGER NOT NULL,
     seconds REAL NOT NULL,
-    failure TEXT
+    failure TEXT,
+    outputs TEXT             -- JSON {{name: count}}: whose `costs` are in turn; NULL if unnamed
 );
 COMMIT;
 """
@@ -91,6 +97,42 @@ def connect(path: Path, *, create: bool) -> sqlite3.Connection:
         database.close()
         raise
     return database
+
+
+def upgrade(database: sqlite3.Connection) -> None:
+    """Bring a journal to this format, wholly or not at all. No stored value changes."""
+    if _format(database) == 1:
+        database.executescript(
+            "BEGIN; ALTER TABLE runs ADD COLUMN outputs TEXT; PRAGMA user_version = 2; COMMIT;"
+        )
+
+
+def as_row(job: Job, reply: Reply) -> tuple[Any, ...]:
+    """The columns of `runs` after the part. A value that was not given is null."""
+    failure = reply.failure and reply.failure.encode(errors="backslashreplace").decode()
+    costs = json.dumps([None if math.isnan(value) else value for value in reply.values])
+    names = json.dumps(dict(reply.names)) if reply.names else None
+    asked = job.stage, job.row, json.dumps(job.amounts), job.seed
+    return *asked, costs, reply.drew, reply.seconds, failure, names
+
+
+def read_runs(database: sqlite3.Connection, part: str | None) -> Iterator[tuple[Job, Reply]]:
+    """A part's runs, in the order they arrived."""
+    outputs = "NULL" if _format(database) == 1 else "outputs"
+    rows = database.execute(
+        f"SELECT stage, class, amounts, seed, costs, drew, seconds, failure, {outputs} FROM runs "
+        "WHERE part = ? ORDER BY rowid",
+        (part,),
+    )
+    for stage, row, amounts, seed, costs, drew, seconds, failure, names in rows:
+        values = tuple(math.nan if value is None else value for value in json.loads(costs))
+        counts = tuple(dict(json.loads(names)).items()) if names else ()
+        job = Job(stage, row, tuple(json.loads(amounts)), seed)
+        yield job, Reply(values, bool(drew), seconds, failure, names=counts)
+
+
+def _format(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
 
 
 class Lock:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import pandas as pd
 
 from allocator.errors import JournalError
-from allocator.running.journal.database import connect, plain_errors
+from allocator.outputs import COST
+from allocator.running.journal.database import connect, plain_errors, read_runs
 from allocator.running.options import JournalPath
+from allocator.running.simulator import Job, Reply
 
 COLUMNS = ["run", "stage", "class", "seed", "cost", "total", "seconds", "failure"]
 
@@ -22,6 +25,9 @@ def read_journal(path: JournalPath, part: str = "main") -> pd.DataFrame:
     `failure`, and a column for each resource. `cost` is the class's own, or NaN where a system
     gives only a total; `total` is that of a whole run of a system. A resource that is named like
     another column gets "resource " before its name.
+
+    Named outputs have two such columns each, as "wait" and "total wait", with "output " before the
+    name if it is taken. Unless one is named "cost", `cost` and `total` are the objective's.
     """
     file = Path(path).expanduser()
     if not file.exists():
@@ -31,29 +37,38 @@ def read_journal(path: JournalPath, part: str = "main") -> pd.DataFrame:
         if part not in parts:
             raise JournalError(f"The journal {file} has no part {part!r}; it has {list(parts)}.")
         problem = json.loads(parts[part])["problem"]
-        runs = database.execute(
-            "SELECT stage, class, amounts, seed, costs, seconds, failure FROM runs "
-            "WHERE part = ? ORDER BY rowid",
-            (part,),
-        ).fetchall()
-        rows = [row for k, run in enumerate(runs, 1) for row in _rows(k, run, problem["classes"])]
+        runs = list(read_runs(database, part))
+        outputs = dict.fromkeys(name for _, reply in runs for name, _ in reply.names)
+        cost = COST if COST in outputs else problem.get("objective") or COST
+        others = [name for name in outputs if name != COST]
+        rows = [
+            (number, *row)
+            for number, (job, reply) in enumerate(runs, 1)
+            for row in _rows(job, reply, problem["classes"], [cost, *others])
+        ]
     labels = {
         kind: f"resource {kind}" if kind in COLUMNS else kind for kind, _ in problem["resources"]
     }
-    table = pd.DataFrame(rows, columns=[*COLUMNS[:3], *labels.values(), *COLUMNS[3:]])
+    columns = [*COLUMNS[:3], *labels.values(), *COLUMNS[3:]]
+    for name in others:
+        while name in columns or f"total {name}" in columns:
+            name = f"output {name}"
+        columns += [name, f"total {name}"]
+    table = pd.DataFrame(rows, columns=columns)
     whole = [label for kind, label in labels.items() if kind not in problem["divisible"]]
     return table.astype(dict.fromkeys(whole, "int64"))
 
 
-def _rows(number: int, run: tuple[Any, ...], classes: list[str]) -> list[tuple[Any, ...]]:
-    stage, row, amounts, seed, costs, seconds, failure = run
-    amounts, costs = json.loads(amounts), json.loads(costs)
-    names = classes if row is None else [classes[row]]
-    total = math.fsum(costs) if costs and row is None else math.nan
-    own = costs if len(costs) == len(names) else [math.nan] * len(names)
-    width = len(amounts) // len(names)
-    shares = (amounts[j * width : (j + 1) * width] for j in range(len(names)))
-    return [
-        (number, stage, name, *share, seed, cost, total, seconds, failure)
-        for name, share, cost in zip(names, shares, own, strict=True)
-    ]
+def _rows(
+    job: Job, reply: Reply, classes: list[str], outputs: list[str]
+) -> Iterator[tuple[Any, ...]]:
+    """A run's row for each class. The first of `outputs` is the cost."""
+    names = classes if job.row is None else [classes[job.row]]
+    given, width = reply.outputs(outputs[0]), len(job.amounts) // len(names)
+    values = [given.get(output, ()) for output in outputs]
+    totals = [math.fsum(own) if own and job.row is None else math.nan for own in values]
+    for j, name in enumerate(names):
+        own = [each[j] if len(each) == len(names) else math.nan for each in values]
+        figures = [figure for pair in zip(own, totals, strict=True) for figure in pair]
+        asked = job.stage, name, *job.amounts[j * width : (j + 1) * width], job.seed
+        yield *asked, *figures[:2], reply.seconds, reply.failure, *figures[2:]

@@ -32,7 +32,13 @@ class Identity(NamedTuple):
     one_hot_part: str | None = None
 
 
-def of_problem(problem: Problem, options: Options, searches: bool) -> Identity:
+def of_problem(
+    problem: Problem, options: Options, searches: bool, curve: object = None
+) -> Identity:
+    """`curve` is what a frontier varies, and its values."""
+    question = problem._question
+    prices = _table_digest(question.prices) if question.priced else None
+    asked = question.limits, prices, problem.step, question.worst, question.least_spend, curve
     described = {
         "resources": [list(item) for item in problem.resources.items()],
         "classes": list(problem.classes),
@@ -41,8 +47,10 @@ def of_problem(problem: Problem, options: Options, searches: bool) -> Identity:
         "maximum": _table_digest(problem._maximum),
         "maximize": problem.maximize,
         "unassigned": list(problem.unassigned),
-        "divisible": list(problem.divisible),
+        "divisible": list(problem._fractional),
         "seed": options.seed,
+        "objective": problem.objective,
+        "question": _digest(repr(asked).encode()) if any(asked) else None,
     }
     search = {"method": repr(options.method), "start": _table_digest(problem._space.start)}
     return Identity(options.journal_part, described, search if searches else None)
@@ -57,12 +65,16 @@ def of_plans(plans: list[Any], names: Sequence[str], inputs: object, seed: int) 
 
 def difference(stored: dict[str, Any], now: dict[str, Any]) -> str | None:
     """The first way in which two descriptions differ, in words."""
-    for key, old in stored.items():
+    # Format 1 could state no question. Its plain costs are those of whatever is the objective.
+    then: dict[str, Any] = stored | {"question": stored.get("question")}
+    for key, old in then.items():
         new = now.get(key, old)
         if new == old:
             continue
         if key in ("minimum", "maximum", "start"):
             return f"another {key}"
+        if key == "question":
+            return "other limits, prices, steps or values, or another aim"
         if key == "classes":
             odd = sorted(set(old) ^ set(new))
             return f"other classes ({odd[0]!r} is not in both)" if odd else "another class order"

@@ -8,8 +8,16 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from allocator.errors import JournalError
+from allocator.outputs import COST
 from allocator.running.journal import identity
-from allocator.running.journal.database import Lock, connect, plain_errors
+from allocator.running.journal.database import (
+    Lock,
+    as_row,
+    connect,
+    plain_errors,
+    read_runs,
+    upgrade,
+)
 from allocator.running.journal.identity import Identity
 from allocator.running.options import Options
 from allocator.running.simulator import Job, Reply
@@ -24,6 +32,7 @@ class Journal:
         self.path = Path(options.journal).expanduser()
         self._part, self._search, self._function = task.part, task.search, function
         self._accepted = False
+        self.unnamed = task.problem.get("objective") or COST  # the output of a plain number
         with plain_errors(self.path), ExitStack() as held:
             held.callback(Lock(self.path).release)
             self._database = held.enter_context(closing(connect(self.path, create=True)))
@@ -54,17 +63,14 @@ class Journal:
         with plain_errors(self.path):
             # Commits then need no wait for the disk, yet a power cut cannot corrupt the file.
             self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            upgrade(self._database)
             self._accepted = True
             self._write_about()
 
     def store(self, finished: Iterable[tuple[Job, Reply]]) -> None:
-        rows = []
-        for (stage, row, amounts, seed), reply in finished:
-            failure = reply.failure and reply.failure.encode(errors="backslashreplace").decode()
-            asked = self._part, stage, row, json.dumps(amounts), seed
-            rows.append((*asked, json.dumps(reply.values), reply.drew, reply.seconds, failure))
+        rows = [(self._part, *as_row(job, reply)) for job, reply in finished]
         with plain_errors(self.path), self._database:
-            self._database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self._database.executemany(f"INSERT INTO runs VALUES (?{', ?' * 9})", rows)
 
     def warnings(self) -> list[str]:
         unused = sum(job.stage == "search" for job in self.stored)
@@ -126,22 +132,9 @@ class Journal:
         # and whose one unit was with that plan. Those runs are read where they are.
         stored = {
             job._replace(row=job.amounts.index(1), amounts=()): reply
-            for job, reply in self._read_runs(task.one_hot_part).items()
+            for job, reply in read_runs(self._database, task.one_hot_part)
         }
-        stored |= self._read_runs(task.part)
+        stored |= read_runs(self._database, task.part)
         succeeded = {job: reply for job, reply in stored.items() if reply.values}
         # Where nothing ever worked, the fault was not in the runs: try them all again.
         return stored if keep_failures and succeeded else succeeded
-
-    def _read_runs(self, part: str | None) -> dict[Job, Reply]:
-        rows = self._database.execute(
-            "SELECT stage, class, amounts, seed, costs, drew, seconds, failure FROM runs "
-            "WHERE part = ? ORDER BY rowid",
-            (part,),
-        )
-        return {
-            Job(stage, row, tuple(json.loads(amounts)), seed): Reply(
-                tuple(json.loads(costs)), bool(drew), seconds, failure
-            )
-            for stage, row, amounts, seed, costs, drew, seconds, failure in rows
-        }

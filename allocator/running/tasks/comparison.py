@@ -74,7 +74,13 @@ class _KeptRuns(Confirmation):
 
     def __init__(self, simulator: PlanSimulator, repeats: int, seeds: Callable[[int], int]) -> None:
         points = [(row, ()) for row in range(len(simulator.classes))]
-        super().__init__(points, repeats, lambda _, repeat: seeds(repeat), Repeatability(simulator))
+        super().__init__(
+            points,
+            repeats,
+            lambda _, repeat: seeds(repeat),
+            Repeatability(simulator),
+            by_class=False,
+        )
         self.kept: list[dict[int, tuple[float, ...]]] = [{} for _ in points]
 
     def tell(self, job: Job, reply: Reply) -> None:

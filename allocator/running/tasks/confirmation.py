@@ -12,13 +12,15 @@ so that point p has only n[p], the means are summed point by point:
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.special import stdtrit
 
 from allocator.estimate import Estimate
+from allocator.outputs import COST
+from allocator.running.returns import Names
 from allocator.running.simulator import Job, Reply, run_seed
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.space import Array
@@ -44,6 +46,8 @@ class Confirmation:
     """Runs each distinct point `repeats` times. `seeds(row, repeat)` knows nothing of the share.
 
     Where the cost is thought `noiseless`, it stops as soon as a second run has borne that out.
+    A run that gives plain numbers is of the output `unnamed`. Only in a journal of format 1 can
+    that happen where outputs are `named`, and the run is then made again for the other outputs.
     """
 
     name = "confirm"
@@ -56,9 +60,17 @@ class Confirmation:
         repeatability: Repeatability,
         noiseless: bool = False,
         stage: str = "confirm",
+        *,
+        unnamed: str = COST,
+        named: bool = False,
+        by_class: bool = True,
     ) -> None:
         self._column = {point: k for k, point in enumerate(dict.fromkeys(points))}
-        self._values = np.full((repeats, len(self._column)), math.nan)
+        self._worked = np.zeros((repeats, len(self._column)), dtype=bool)
+        self._totals: dict[str, Array] = {}  # by repeat and point
+        self._by_class: dict[str, Array] = {}  # a system's, by repeat, point and class
+        self._unnamed, self._named, self._keeps_classes = unnamed, named, by_class
+        self._again: list[Job] = []
         self._stage, self._seeds, self._repeatability = stage, seeds, repeatability
         self._out: dict[Job, int] = {}
         self._begun = self.done = 0
@@ -68,6 +80,7 @@ class Confirmation:
             compared = any(repeatability.knows(*point) for point in self._column)
             self._planned = min(repeats, 1 if compared else 2)
         self._drew = False
+        self._order: tuple[tuple[int, int], Names] = (repeats, 0), ()
 
     @property
     def total(self) -> int:
@@ -75,8 +88,8 @@ class Confirmation:
 
     def ask(self) -> list[Job]:
         if self._trusting and self.done == self.total and not self._bears_out():
-            self._trusting, self._planned = False, len(self._values)
-        jobs = []
+            self._trusting, self._planned = False, len(self._worked)
+        jobs, self._again = self._again, []
         while self._begun < self._planned and len(self._out) < MOST_OUTSTANDING:
             for row, amounts in self._column:
                 jobs.append(Job(self._stage, row, amounts, self._seeds(row, self._begun)))
@@ -85,46 +98,76 @@ class Confirmation:
         return jobs
 
     def tell(self, job: Job, reply: Reply) -> None:
-        self.done += 1
         repeat = self._out.pop(job)
+        if self._named and reply.values and not reply.names and job.stage == self._stage:
+            self._again.append(job._replace(stage="outputs"))
+            self._out[self._again[-1]] = repeat
+            return
+        self.done += 1
         self._repeatability.observe(job, reply)
-        if reply.values:
-            self._drew |= reply.drew
-            self._values[repeat, self._column[job.row, job.amounts]] = math.fsum(reply.values)
+        if not reply.values:
+            return
+        self._drew |= reply.drew
+        at, shape = (repeat, self._column[job.row, job.amounts]), self._worked.shape
+        self._worked[at] = True
+        for name, values in reply.outputs(self._unnamed).items():
+            if name not in self._totals:
+                self._totals[name] = np.full(shape, math.nan)
+            self._totals[name][at] = math.fsum(values)
+            if len(values) > 1 and self._keeps_classes:
+                if name not in self._by_class:
+                    self._by_class[name] = np.full((*shape, len(values)), math.nan)
+                self._by_class[name][at] = values
+        self._order = min(self._order, (at, reply.names))
 
-    def samples(self, points: Sequence[Point]) -> Array:
+    @property
+    def outputs(self) -> list[str]:
+        """In the order of the first run asked for, so that the order of arrival does not show."""
+        first = [name for name, _ in self._order[1]]
+        return [*first, *sorted(set(self._totals) - set(first))]
+
+    @property
+    def exact(self) -> bool:
+        """Whether the runs are taken to have no noise."""
+        return self._trusting
+
+    def samples(self, points: Sequence[Point], output: str | None = None) -> Array:
         """A row per repeat and a column per point; NaN where a run failed or was not made."""
-        return self._values[: self._planned, [self._column[point] for point in points]]
+        totals = self._totals.get(output or self._unnamed)
+        if totals is None:
+            return np.full((self._planned, len(points)), math.nan)
+        return totals[: self._planned, [self._column[point] for point in points]]
+
+    def class_samples(self, points: Sequence[Point], output: str) -> Array | None:
+        """For a whole plan, a column per class; None where a system gave only the total."""
+        if points[0][0] is not None:
+            return self.samples(points, output)
+        table = self._by_class.get(output)
+        return None if table is None else table[: self._planned, self._column[points[0]]]
 
     def fewest_runs(self) -> int:
-        return int((~np.isnan(self._values)).sum(0).min())
+        return int(self._worked.sum(0).min())
 
-    def cost(self, points: Sequence[Point]) -> Estimate:
-        return self._estimate(self.samples(points))
-
-    def rise(self, before: Sequence[Point], after: Sequence[Point]) -> Estimate:
-        """The paired change in the sum from one plan to another."""
-        if not len(self._values):
-            return Estimate.from_samples([])
-        changed = [k for k, point in enumerate(before) if point != after[k]]
-        if not changed:
-            return Estimate(0.0, 0.0, 0.0)
-        return self._estimate((self.samples(after) - self.samples(before))[:, changed])
-
-    def cautions(self, points: Sequence[Point], noiseless: bool) -> Iterator[str]:
-        if self._repeatability.warning:
-            yield self._repeatability.warning
-        totals = self.samples(points).sum(1)
-        if self._drew and not (noiseless and len(set(totals[~np.isnan(totals)])) == 1):
-            yield from rare_event_warnings(totals)
-
-    def _bears_out(self) -> bool:
-        values = self._values[: self._planned]
-        return not self._repeatability.warning and bool((values == values[:1]).all())
-
-    def _estimate(self, samples: Array) -> Estimate:
+    def estimate(self, samples: Array) -> Estimate:
         estimate = estimate_sum(samples)
         return Estimate(*[estimate.mean] * 3) if self._trusting else estimate
+
+    def cautions(
+        self, points: Sequence[Point], outputs: Iterable[str], noiseless: bool
+    ) -> Iterator[str]:
+        if self._repeatability.warning:
+            yield self._repeatability.warning
+        for output in outputs:
+            totals = self.samples(points, output).sum(1)
+            if self._drew and not (noiseless and len(set(totals[~np.isnan(totals)])) == 1):
+                yield from rare_event_warnings(totals, output if self._named else None)
+
+    def _bears_out(self) -> bool:
+        tables = [table[: self._planned] for table in self._totals.values()]
+        alike = all(np.array_equal(run, table[0], True) for table in tables for run in table)
+        return (
+            alike and not self._repeatability.warning and self._worked[: self._planned].all().item()
+        )
 
 
 def estimate_sum(samples: Array) -> Estimate:
@@ -143,7 +186,7 @@ def estimate_sum(samples: Array) -> Estimate:
     return Estimate._around(mean, stdtrit(counts.min() - 1, 0.975) * error)
 
 
-def rare_event_warnings(totals: Array) -> Iterator[str]:
+def rare_event_warnings(totals: Array, output: str | None = None) -> Iterator[str]:
     """For a plan's confirming runs, where the model draws random numbers."""
     totals = totals[~np.isnan(totals)]
     if len(totals) < 2:
@@ -151,8 +194,9 @@ def rare_event_warnings(totals: Array) -> Iterator[str]:
     unusual = len(totals) - np.unique(totals, return_counts=True)[1].max()
     if unusual < min(FEWEST_UNUSUAL_RUNS, len(totals) / 5):
         which = f"All but {unusual} of the" if unusual else "All"
+        what = repr(output) if output else "result"
         yield (
-            f"{which} {len(totals)} confirming runs of the plan gave the same result, though the "
+            f"{which} {len(totals)} confirming runs of the plan gave the same {what}, though the "
             "model draws random numbers. If the result depends on rare events, its interval is "
             "too narrow: raise confirm, or make each run longer."
         )

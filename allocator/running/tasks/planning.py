@@ -1,27 +1,42 @@
 """The task behind `allocate`, `evaluate` and `Session`: find or take a plan, then confirm it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from allocator.errors import AllocatorError, InputError
-from allocator.methods.interface import Checkpoint, Insight, Margin, Move
+from allocator.goal import CONFIDENCE
+from allocator.limits import Group
+from allocator.methods.interface import Answer, Checkpoint, Insight, Margin, ModelSearch, Move
 from allocator.problem import Problem
-from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Baseline, Result
+from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Asked, Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
 from allocator.running.simulator import ProblemSimulator
+from allocator.running.tasks.assessment import Assessment
 from allocator.running.tasks.confirmation import Confirmation, Point, confirmation_seeds, points_of
+from allocator.running.tasks.easing import limits_table
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.running.tasks.searching import Searching
-from allocator.space import Array
+from allocator.space import Array, Space
 
 RESERVE = "(unassigned)"
 _SEARCH: Any = object()  # no plan is given; None is a user's mistake
+DOUBTFUL = CONFIDENCE - 0.1  # a chance of meeting the targets below which the user is told
+OUT_OF_REACH = 0.1  # and one below which they are told that no plan seems to
+
+
+class Settled(NamedTuple):
+    """Each case's answer, in the user's units and without the reserve, and their confirmation."""
+
+    answers: list[Answer]
+    insight: Insight
+    limits: pd.DataFrame
+    confirmation: Confirmation
 
 
 class Planning(Task[Result]):
@@ -30,84 +45,179 @@ class Planning(Task[Result]):
     simulator: ProblemSimulator
 
     def __init__(self, problem: Problem, options: Options, plan: pd.DataFrame = _SEARCH) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
-        self.problem, self.options, self.simulator = problem, options, ProblemSimulator(problem)
+        self.problem, self.options = checked_problem(problem), options
+        self.simulator, self.space, self.case = ProblemSimulator(problem), problem._space, 0
         self.method = options.method if plan is _SEARCH else None
-        self._given = problem._space.start if self.method else problem._feasible(plan, "plan")
-        self._baselines = {"start": problem._space.start, **_checked(options.baselines, problem)}
-        self._repeatability = Repeatability(self.simulator)
+        start = self._in_units(self.space.start)
+        self._given = start if self.method else problem._feasible(plan, "plan")
+        self._baselines = {"start": start, **_checked(options.baselines, problem)}
+        self._repeatability = Repeatability(self.simulator, problem._question.objective)
         self._searching: Searching | None = None
-        self._settled: tuple[Array, Insight, Confirmation] | None = None
+        self._settled: Settled | None = None
 
     def identity(self) -> Identity:
         return of_problem(self.problem, self.options, searches=self.method is not None)
 
     def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
-        seed, repeatability = self.options.seed, self._repeatability
-        if self.method and self.options.budget and not self.problem._space.is_fixed:
-            self._searching = Searching(self.problem, self.method, budgets, seed, repeatability)
+        seed, repeatability, space = self.options.seed, self._repeatability, self.space
+        if self.method and self.options.budget and not space.is_fixed:
+            self._searching = Searching(
+                self.problem, space, self.method, budgets, seed, repeatability
+            )
             yield self._searching
-        self._settled = self._settle(self.options.confirm, len(budgets) - 1)
-        yield self._settled[2]
+        self._settled = self._settle(self.options.confirm, len(budgets) - 1, finished=True)
+        yield self._settled.confirmation
 
     def result(self, coordinator: Coordinator, stopped: str | None) -> Result:
-        problem, searching = self.problem, self._searching
-        plan, insight, confirmation = self._settled or self._settle(0, 0)
-        ours, baselines = self._points(plan), {}
-        for name, table in self._baselines.items():
-            theirs = self._points(table)
-            saving = confirmation.rise(*((theirs, ours) if problem.maximize else (ours, theirs)))
-            baselines[name] = Baseline(problem._frame(table), confirmation.cost(theirs), saving)
-        cautions = confirmation.cautions(ours, insight.noiseless)
-        left = problem._share(problem._totals - plan[: len(problem.classes)].sum(0))
+        return self._result(self._settled or self._settle(0, 0), coordinator, stopped)
+
+    def _result(self, settled: Settled, coordinator: Coordinator, stopped: str | None) -> Result:
+        problem, question, searching = self.problem, self.problem._question, self._searching
+        answers, insight, limits, confirmation = settled
+        plan, assessment = answers[self.case].plan, Assessment(problem, confirmation)
+        baselines = {
+            name: Baseline(
+                problem._frame(table),
+                assessment.cost(table),
+                assessment.saving(plan, table),
+                problem._spend(table),
+                assessment.outputs(table),
+                assessment.targets(table),
+            )
+            for name, table in self._baselines.items()
+        }
+        cautions = confirmation.cautions(self._points(plan), question.needed, insight.noiseless)
+        left = dict(zip(problem._types, problem._totals - plan.sum(0), strict=True))
         return Result(
             allocation=problem._frame(plan),
-            cost=confirmation.cost(ours),
+            cost=assessment.cost(plan),
             improvement=baselines["start"].improvement,
             baselines=baselines,
             history=_history_table(problem, searching.search.history if searching else []),
             worth=worth_table(problem, insight.margins),
             ties=_ties_table(problem, insight.moves),
-            unassigned={kind: max(left[kind], 0) for kind in problem.unassigned},
+            unassigned={
+                kind: problem._amount(kind, max(left[kind], 0))
+                for kind in problem.unassigned
+                if problem.resources[kind] is not None
+            },
             method={"name": self.method.name, **insight.details} if self.method else {},
             maximize=problem.maximize,
             seed=self.options.seed,
             budget=self.options.budget if self.method else 0,
-            spent=searching.done / problem._space.runs_per_unit if searching else 0.0,
+            spent=searching.done / self.space.runs_per_unit if searching else 0.0,
             confirmed=confirmation.fewest_runs(),
             failed=coordinator.failed,
             stopped=stopped or self._ending(insight),
-            warnings=(*coordinator.warnings(), *cautions, *insight.warnings),
+            warnings=(
+                *coordinator.warnings(),
+                *self._doubts(answers),
+                *cautions,
+                *insight.warnings,
+            ),
+            objective=question.objective,
+            combine=problem.combine,
+            spend=problem._spend(plan),
+            outputs=assessment.outputs(plan),
+            targets=assessment.targets(plan),
+            limits=limits,
+            _asked=_asked(problem),
         )
 
-    def _settle(self, runs: int, extensions: int) -> tuple[Array, Insight, Confirmation]:
-        """The best plan so far, and its confirmation with so many runs."""
-        plan, insight = self._best()
-        points = [p for table in (plan, *self._baselines.values()) for p in self._points(table)]
+    def _settle(self, runs: int, extensions: int, finished: bool = False) -> Settled:
+        """The best plans so far, and their confirmation with so many runs."""
+        search = self._searching.search if self._searching else None
+        answers, insight = self._answers(), search.insight() if search else Insight()
+        plans = [*(answer.plan for answer in answers), *self._baselines.values()]
+        points = [point for plan in plans for point in self._points(plan)]
         seeds = confirmation_seeds(self.options.seed, extensions)
-        stage = Confirmation(points, runs, seeds, self._repeatability, noiseless=insight.noiseless)
-        return plan, insight, stage
+        adviser = search if finished and isinstance(search, ModelSearch) else None
+        limits = limits_table(self.problem, answers[self.case].plan, adviser)
+        confirmation = self._confirmation(points, runs, seeds, noiseless=insight.noiseless)
+        return Settled(answers, insight, limits, confirmation)
 
-    def _best(self) -> tuple[Array, Insight]:
-        if self.method is None or self._searching is None:
-            return self._given, Insight()
-        plan = np.array(self._searching.search.best(), dtype=float)
-        if plan.shape != self._given.shape or not self.problem._space.holds(plan):
+    def _confirmation(
+        self, points: list[Point], runs: int, seeds: Callable[[int | None, int], int], **more: Any
+    ) -> Confirmation:
+        question = self.problem._question
+        more |= {"unnamed": question.objective, "named": question.named}
+        return Confirmation(points, runs, seeds, self._repeatability, **more)
+
+    def _answers(self) -> list[Answer]:
+        cases = self.space.cases or (self.space,)
+        if self.method is None:
+            return [Answer(self._given)]
+        if self._searching is None:
+            return [Answer(self._in_units(case.start)) for case in cases]
+        search = self._searching.search
+        answers = search.answers() if isinstance(search, ModelSearch) else [Answer(search.best())]
+        plans = [np.array(answer.plan, dtype=float) for answer in answers]
+        if len(plans) != len(cases) or not all(map(_fits, plans, cases)):
             raise AllocatorError(
                 f"The method {self.method.name!r} is faulty: its plan breaks the totals or bounds."
             )
-        return plan, self._searching.search.insight()
+        return [
+            Answer(self._in_units(plan), a.chance) for plan, a in zip(plans, answers, strict=True)
+        ]
+
+    def _doubts(self, answers: list[Answer]) -> Iterator[str]:
+        problem = self.problem
+        if problem._today is not None and (fault := problem._fault(problem._today)):
+            yield (
+                f"The start {fault}. The nearest plan that keeps every limit stands in for it; to "
+                "run the start as it is, give it as a baseline."
+            )
+        yield from self._doubts_of_targets(answers)
+
+    def _doubts_of_targets(self, answers: list[Answer]) -> Iterator[str]:
+        targets = "; ".join(map(str, self.problem._question.targets))
+        if answers[0].chance < OUT_OF_REACH:
+            yield (
+                f"No plan within the bounds and limits seems able to meet the target ({targets}). "
+                "This one comes nearest. Raise a maximum or a total, or ease a limit."
+            )
+        elif answers[0].chance < DOUBTFUL:
+            yield (
+                f"No plan was found that is sure to meet the target ({targets}). This one comes "
+                f"nearest, with a chance of about {round(answers[0].chance, 1):.0%}. Try a larger "
+                "budget, or ease a bound or a limit."
+            )
 
     def _ending(self, insight: Insight) -> str:
         if self.method is None:
             return "evaluated"
+        searching = self._searching
         # Methods work in pairs of runs, so a unit or so may be left over when the budget ends.
-        early = self._searching is not None and self._searching.unspent >= 2 and insight.noiseless
-        return "solved" if early or self.problem._space.is_fixed else "budget"
+        early = searching is not None and searching.unspent >= 2 and insight.noiseless
+        needs_no_run = searching is not None and not self.space.goal.signals
+        return "solved" if early or needs_no_run or self.space.is_fixed else "budget"
+
+    def _in_units(self, plan: Array) -> Array:
+        return self.space.in_units(plan[: self.space.classes])
 
     def _points(self, plan: Array) -> list[Point]:
-        return points_of(plan[: len(self.problem.classes)], self.problem.cost is not None)
+        return points_of(plan, self.problem.cost is not None)
+
+
+def checked_problem(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
+    return problem
+
+
+def _fits(plan: Array, space: Space) -> bool:
+    return plan.shape == space.start.shape and space.holds(plan)
+
+
+def _asked(problem: Problem) -> Asked:
+    groups = [limit for limit in problem.limits if isinstance(limit, Group)]
+    return Asked(
+        problem._question.priced,
+        problem._question.named,
+        tuple(kind for kind, total in problem.resources.items() if total is None),
+        problem._today is not None,
+        tuple((group.resource, frozenset(group.classes)) for group in groups),
+    )
 
 
 def _checked(baselines: Mapping[str, pd.DataFrame] | None, problem: Problem) -> dict[str, Array]:
@@ -145,6 +255,6 @@ def _ties_table(problem: Problem, moves: Iterable[Move]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=MOVE_COLUMNS)
 
 
-def _amount(problem: Problem, kind: int, amount: float) -> tuple[str, float]:
+def _amount(problem: Problem, kind: int, lots: float) -> tuple[str, float]:
     name = problem._types[kind]
-    return name, float(amount) if name in problem.divisible else int(amount)
+    return name, problem._amount(name, lots * problem._framing.lot[kind])

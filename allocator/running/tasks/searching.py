@@ -10,6 +10,7 @@ from allocator.methods.interface import Method, Outcome, Request
 from allocator.problem import Problem
 from allocator.running.simulator import Job, Reply, run_seed
 from allocator.running.tasks.repeatability import Repeatability
+from allocator.space import Space
 
 FEWEST_RUNS_TO_CHECK = 30  # a smaller budget cannot spare a run for the same-seed check
 CHECK_CANDIDATES = 8
@@ -23,22 +24,24 @@ class Searching:
     def __init__(
         self,
         problem: Problem,
+        space: Space,
         method: Method,
         budgets: Sequence[int],
         seed: int,
         repeatability: Repeatability,
     ) -> None:
-        self._space = space = problem._space
+        self._space, self._question = space, problem._question
         self._bounds = [
             list(zip(low, high, (~space.divisible).tolist(), strict=True))
             for low, high in zip(space.lower.tolist(), space.upper.tolist(), strict=True)
         ]
         self._method, self._seed, self._repeatability = method, seed, repeatability
-        self._maximize = problem.maximize
+        self._in_lots = bool(np.any(space.lot != 1))
+        self._widths: dict[str, int] = {}
         limits = [budget * space.runs_per_unit for budget in budgets]
         self._spare = int(limits[0] >= FEWEST_RUNS_TO_CHECK)
         self._limits = [limit - self._spare for limit in limits]
-        self._granted = self._asked = self._width = 0
+        self._granted = self._asked = 0
         self._out: dict[Job, Request] = {}
         self._candidates: dict[Job, Reply | None] = {}
         self._checked: Reply | None = None
@@ -71,24 +74,29 @@ class Searching:
         if self._spare and job in self._candidates:
             self._candidates[job] = reply
         self._repeatability.observe(job, reply)
-        self.search.tell(self._out.pop(job), self._outcome(reply))
+        self.search.tell(self._out.pop(job), self._outcome(job, reply))
 
     def _grant(self) -> None:
         limit = self._limits.pop(0)
         self.search.grant(limit - self._granted)
         self._granted = limit
 
-    def _outcome(self, reply: Reply) -> Outcome | None:
-        values = reply.values
-        if not values:
+    def _outcome(self, job: Job, reply: Reply) -> Outcome | None:
+        if not reply.values:
             return None
-        self._width = self._width or len(values)
-        if len(values) != self._width:
-            raise SimulationError(
-                "The system returned a total in one run and {class: cost} in another; it must "
-                "always return the same one."
-            )
-        return Outcome(tuple(-v for v in values) if self._maximize else values, reply.drew)
+        question = self._question
+        outputs, signals = reply.outputs(question.objective), []
+        for output, sign, weighted in question.signals:
+            values = outputs[output]
+            if self._widths.setdefault(output, len(values)) != len(values):
+                which = f" for the output {output!r}" * question.named
+                raise SimulationError(
+                    f"The system returned a total in one run and {{class: cost}} in another"
+                    f"{which}; it must always return the same one."
+                )
+            factor = sign * float(question.weights[output][job.row]) if weighted else sign
+            signals.append(values if factor == 1 else tuple(factor * value for value in values))
+        return Outcome(signals[0], reply.drew, tuple(signals[1:]))
 
     def _check(self) -> list[Job]:
         """Repeat one of the first runs, once they are all in, unless none of them drew."""
@@ -112,6 +120,9 @@ class Searching:
         if not self._allows(row, amounts):
             self._refuse(f"a run outside the totals, the bounds or the grid: {request}")
         row = None if row is None else int(row)
+        if self._in_lots:
+            units = self._space.in_units(np.reshape(amounts, (-1, self._space.types)))
+            amounts = tuple(units.ravel().tolist())
         job = Job("search", row, amounts, run_seed(self._seed, "search", row, stream))
         if job in self._out:
             self._refuse(f"the same run twice: {request}")
@@ -134,10 +145,7 @@ class Searching:
         if len(amounts) != space.classes * space.types:
             return False
         table = np.reshape(amounts, (space.classes, space.types))
-        if space.has_reserve:
-            left = np.clip(space.totals - table.sum(0), space.lower[-1], space.upper[-1])
-            table = np.vstack([table, left])
-        return space.holds(table)
+        return any(case.holds(case.with_reserve(table)) for case in space.cases or (space,))
 
     def _refuse(self, what: str) -> NoReturn:
         raise AllocatorError(f"The method {self._method.name!r} is faulty: it asked for {what}.")

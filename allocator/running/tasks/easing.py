@@ -1,0 +1,147 @@
+"""Which limits bind a plan, and what the search expects that easing each a little would gain.
+
+No run is made for this, since it would have to break the limit. A limit binds if the plan has no
+room for one more unit under it, or if easing it would give a better plan.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from allocator.errors import InputError
+from allocator.estimate import Estimate
+from allocator.limits import Limit, Spend, Target
+from allocator.methods.interface import ModelSearch
+from allocator.problem import Problem
+from allocator.result import LIMIT_COLUMNS
+from allocator.space import Array, Space
+
+SMALL_PART = 0.01  # the least easing of a spend or a divisible amount, as a part of its limit
+TARGET_PART = 0.1  # of a target's level or, for a share that is to be high, of what it leaves
+MOST_EASED = 20  # each takes a solve
+
+
+class _Row(NamedTuple):
+    limit: str
+    used: float
+    tight: bool
+    eased: str = ""
+    space: Callable[[], Space] | None = None  # makes the eased space
+    without: Callable[[], Space] | None = None  # makes the space with no such limit
+
+
+def limits_table(problem: Problem, plan: Array, search: ModelSearch | None) -> pd.DataFrame:
+    """Empty where there are only totals: `Result.worth` says what those are worth."""
+    if problem._space.is_plain:
+        return pd.DataFrame(columns=LIMIT_COLUMNS)
+    rows = [*_totals(problem, plan), *_hard_limits(problem, plan), *_targets(problem)]
+    worth_a_solve = [row for row in rows if row.space and (row.tight or row.without)]
+    chosen = sorted(worth_a_solve, key=lambda row: row.without is None)[:MOST_EASED]
+
+    def gain(make: Any) -> Estimate | None:
+        try:
+            return search.saving_if(make()) if search else None
+        except InputError:  # one more unit has nowhere to go
+            return None
+
+    table = []
+    for row in rows:
+        saving = gain(row.space) if row in chosen else None
+        binds = row.tight or bool(saving and saving.mean > 0)
+        if row.without and not binds and row in chosen and search:
+            freed = gain(row.without)
+            binds = freed is None or freed.mean > 0
+        shown = (row.eased, *astuple(saving)) if saving and binds else ("", *[math.nan] * 3)
+        table.append((row.limit, row.used, binds, *shown))
+    return pd.DataFrame(table, columns=LIMIT_COLUMNS)
+
+
+def _totals(problem: Problem, plan: Array) -> Iterator[_Row]:
+    for i, (kind, total) in enumerate(problem.resources.items()):
+        if total is not None:
+            step = _step(problem, i, total)
+            used, more = float(plan[:, i].sum()), {**problem.resources, kind: total + step}
+            name, eased = (f"{amount:,.12g} {kind} in all" for amount in (total, total + step))
+            tight = total - used < step * (1 - SMALL_PART)
+            yield _Row(name, used, tight, eased, partial(_space_with, problem, resources=more))
+
+
+def _step(problem: Problem, kind: int, size: float) -> float:
+    framing = problem._framing
+    return _rounded_up(SMALL_PART * size) if framing.divisible[kind] else float(framing.lot[kind])
+
+
+def _hard_limits(problem: Problem, plan: Array) -> Iterator[_Row]:
+    space, rules = problem._space, problem._space.limits
+    if rules is None:
+        return
+    uses = rules.use(plan / space.lot).tolist()
+    for r, (limit, used) in enumerate(zip(problem._question.hard, uses, strict=True)):
+        above = rules.most[r] - used <= used - rules.least[r]
+        end = float(rules.most[r] if above else rules.least[r])
+        unit = float(rules.largest_weights[r])
+        touched = np.r_[rules.weights[[r]].indices % space.types, np.flatnonzero(rules.leaving[r])]
+        if space.divisible[touched].all():
+            unit = _rounded_up(SMALL_PART * (abs(end) or unit))
+        tight = bool(abs(end - used) < unit - rules.tolerance[r])
+        if isinstance(limit, Spend):
+            unit = _rounded_up(max(unit, SMALL_PART * end))
+        ends: dict[str, Any] = {"at_most": end + unit} if above else {"at_least": end - unit}
+        try:
+            eased: Limit = replace(limit, **ends)
+        except InputError:  # a group cannot hold less than nothing
+            yield _Row(str(limit), used, False)
+            continue
+        limits = [eased if each == limit else each for each in problem.limits]
+        yield _Row(
+            str(limit), used, tight, str(eased), partial(_space_with, problem, limits=limits)
+        )
+
+
+def _targets(problem: Problem) -> Iterator[_Row]:
+    first = 0
+    for target in problem._question.targets:
+        ends = {
+            key: end for key in ("at_least", "at_most") if (end := getattr(target, key)) is not None
+        }
+        looser: dict[str, Any] = {key: _eased_end(key, end) for key, end in ends.items()}
+        eased: Target = replace(target, **looser)
+        own = range(first, first := first + len(ends))
+        levels = [
+            sign * end
+            for sign, end in ((1, eased.at_most), (-1, eased.at_least))
+            if end is not None
+        ]
+        spaces = (partial(_with_levels, problem._space, own, new) for new in (levels, []))
+        yield _Row(str(target), math.nan, False, str(eased), *spaces)
+
+
+def _eased_end(key: str, end: float) -> float:
+    if key == "at_most":
+        return end + TARGET_PART * abs(end)
+    return end - TARGET_PART * (min(end, 1 - end) if 0 < end < 1 else abs(end))
+
+
+def _with_levels(space: Space, own: range, levels: list[float]) -> Space:
+    """With these ceilings at other levels or, if none are given, left out."""
+    ceilings = list(space.goal.ceilings)
+    changed = [ceilings[k]._replace(level=level) for k, level in zip(own, levels, strict=False)]
+    ceilings[own.start : own.stop] = changed
+    return replace(space, goal=replace(space.goal, ceilings=tuple(ceilings)))
+
+
+def _space_with(problem: Problem, **arguments: Any) -> Space:
+    return problem._changed(**arguments)._space
+
+
+def _rounded_up(value: float) -> float:
+    """To two significant digits."""
+    if value <= 0:
+        return 1.0
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")

@@ -1,0 +1,52 @@
+"""Print the mean score, and the targets missed, by question and budget.
+
+A score is the percentage missed of the possible gain over today's plan or, under a target, the
+percentage spent above the least. Published figures use seeds from 5000 on; develop on lower ones.
+"""
+
+import argparse
+import itertools
+from functools import partial
+from time import process_time
+
+import numpy as np
+from loky import get_reusable_executor
+
+from benchmarks.questions.answerers import ANSWERERS
+from benchmarks.questions.families import QUESTIONS
+
+
+def trial(solver: str, family: str, budget: int, seed: int) -> tuple[float, bool, float]:
+    question, began = QUESTIONS[family](seed), process_time()
+    plan = ANSWERERS[solver](question, budget, seed)
+    seconds = process_time() - began
+    return *question.score(plan), seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.questions", description=__doc__)
+    parser.add_argument("solvers", nargs="+", choices=ANSWERERS)
+    parser.add_argument("--budgets", nargs="+", type=int, default=[100, 1000])
+    parser.add_argument("--families", nargs="+", choices=QUESTIONS, default=list(QUESTIONS))
+    parser.add_argument("--instances", type=int, default=20, help="of each family")
+    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--jobs", type=int, default=1, help="processes")
+    args = parser.parse_args()
+    seeds = range(args.first_seed, args.first_seed + args.instances)
+    spread = map if args.jobs == 1 else get_reusable_executor(args.jobs).map
+    print(
+        "| solver | budget | question | mean | error | worst | missed | seconds |\n"
+        + "|---" * 8
+        + "|"
+    )
+    for budget, solver, family in itertools.product(args.budgets, args.solvers, args.families):
+        scores, missed, seconds = np.array(
+            list(spread(partial(trial, solver, family, budget), seeds))
+        ).T
+        error = scores.std(ddof=1) / len(scores) ** 0.5 if len(scores) > 1 else np.nan
+        figures = f"{scores.mean():.2f} | {error:.2f} | {scores.max():.1f} | {missed.sum():.0f}"
+        print(f"| {solver} | {budget} | {family} | {figures} | {seconds.mean():.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
