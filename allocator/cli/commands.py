@@ -13,7 +13,7 @@ MethodName = Literal["auto", "spsa"]
 Policy = Literal["stop", "skip"]
 
 app = typer.Typer(
-    help="Split fixed totals of resources among classes whose cost is known only by simulation."
+    help="Choose and split resources among classes whose cost is known only by simulation."
     "\n\nTo begin, copy a scenario with allocator new, and then give it to allocator run.",
     add_completion=False,
     no_args_is_help=True,
@@ -133,6 +133,36 @@ def run(
     json: Json = False,
 ) -> None:
     """Find a plan, evaluate it beside the baselines, and write a report."""
+    _invoke(locals())
+
+
+@app.command()
+def frontier(
+    scenario: ScenarioPath,
+    vary: Annotated[
+        str, typer.Argument(metavar="VARY", help="A resource, spend, moves, or a target's output.")
+    ],
+    values: Annotated[
+        list[str],
+        typer.Argument(metavar="VALUES...", help="Like 60 70 80, or a range like 60:80:10."),
+    ],
+    budget: Annotated[
+        int | None, _whole("--budget", "For all the values. Default: three times that of run.")
+    ] = None,
+    seed: Seed = None,
+    confirm: Confirm = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
+    run_timeout: RunTimeout = None,
+    on_failure: OnFailure = None,
+    retries: Retries = None,
+    out: Out = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Find the best plan for each of several totals, spends or targets."""
     _invoke(locals())
 
 

@@ -31,6 +31,7 @@ class Manifest(BaseModel):
 
     Attributes:
         scenario, plan: Absolute paths; there is a plan only for `allocator evaluate`.
+        vary, values: Those of `allocator frontier`.
         inputs: A hash of each input that bears on the runs.
         choices: The flags given that bear on the answer.
         budgets: Each budget asked for, in order. A search grows through the smaller ones.
@@ -41,6 +42,8 @@ class Manifest(BaseModel):
     format: int = FORMAT
     scenario: str
     plan: str | None
+    vary: str | None = None
+    values: list[int | float] = []
     inputs: dict[str, str]
     choices: dict[str, int | str]
     budgets: list[int] = []
@@ -50,6 +53,10 @@ class Manifest(BaseModel):
     @property
     def tag(self) -> str:
         return _digest(list(self.inputs.values()))
+
+    @property
+    def curve(self) -> tuple[str | None, list[float]]:
+        return self.vary, self.values
 
     def write(self, folder: Path) -> None:
         write_whole(folder / MANIFEST, json.dumps(self.model_dump(), indent=2).encode())
@@ -191,6 +198,13 @@ class Folder:
                 f"({', '.join(changed) or 'the list of files'} changed). It is left as it was; "
                 "start a new run in another folder."
             )
+        if earlier.curve != now.curve:
+            values = " ".join(map(str, earlier.values))
+            held = f"a frontier of {earlier.vary} at {values}" if earlier.vary else "no frontier"
+            raise InputError(
+                f"Cannot resume: {self.path} holds {held}. It is left as it was; start a new run "
+                "in another folder."
+            )
         now.choices = earlier.choices | now.choices
         now.budgets, now.files, now.finished = [*earlier.budgets], earlier.files, earlier.finished
 
@@ -199,7 +213,7 @@ def _new_folder(manifest: Manifest) -> Path:
     scenario = Path(manifest.scenario)
     name = scenario.parent.name if scenario.stem == "scenario" else scenario.stem
     stem = (re.sub(r"[^\w.]+", "-", name).strip("-.")[:50] or "run") + "-"
-    stem += "evaluated-" if manifest.plan else ""
+    stem += "evaluated-" if manifest.plan else "frontier-" if manifest.vary else ""
     RESULTS.mkdir(exist_ok=True)
     taken = [path.name.removeprefix(stem) for path in RESULTS.glob(f"{stem}*")]
     number = max((int(text) for text in taken if text.isdecimal()), default=0)
@@ -221,7 +235,9 @@ def _runs_of(manifest: Manifest) -> Iterator[Path]:
     for record in RESULTS.glob(f"*/{MANIFEST}"):
         with suppress(InputError, OSError):
             other = read_manifest(record.parent)
-            if other and (
+            if other is None or other.curve != manifest.curve:
+                continue
+            if (
                 (other.scenario, other.plan) == (manifest.scenario, manifest.plan)
                 or (other.tag == manifest.tag and not Path(other.scenario).exists())  # moved
             ):

@@ -1,7 +1,7 @@
-"""`allocator run` and `allocator evaluate`: from a scenario to a folder of results."""
+"""`allocator run`, `frontier` and `evaluate`: from a scenario to a folder of results."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,9 @@ from allocator import InputError, Interrupted, JournalError, SimulationError
 from allocator.cli.folder import REPORT, Folder, Manifest, file_hash, input_hashes
 from allocator.cli.shell import command, repetition
 from allocator.cli.streams import console, output_to_stderr
+from allocator.cli.values import read_values
 from allocator.errors import located
+from allocator.models.problem_study import FRONTIER_BUDGETS, ProblemStudy
 from allocator.models.registry import Study
 from allocator.models.scenario import Scenario, load_scenario
 from allocator.report.files import result_files
@@ -33,14 +35,27 @@ _SEARCH_ONLY = ("budget", "method", "time_limit")
 class Invocation:
     """A command line's arguments, by their names. None is a flag not given, or no plan."""
 
-    def __init__(self, scenario: Path, plan: Path | None = None, **flags: Any) -> None:
+    def __init__(
+        self,
+        scenario: Path,
+        plan: Path | None = None,
+        vary: str | None = None,
+        values: Sequence[str] = (),
+        **flags: Any,
+    ) -> None:
         self.scenario_path, self.plan_path, self.flags = scenario, plan, flags
+        self.vary, self.typed_values, self.values = vary, values, read_values(values)
 
     def carry_out(self) -> int:
         """Do the job, and give the exit status."""
         errors, flags = console(sys.stderr), self.flags
         with output_to_stderr():
             scenario = load_scenario(self.scenario_path)
+            if self.vary is not None and not _has_frontiers(scenario.study):
+                raise InputError(
+                    f"The model {scenario.kind!r} has a planner of its own, which draws no "
+                    "frontier. Use allocator run once for each value."
+                )
             plan = scenario.read_plan(self.plan_path) if self.plan_path else None
             folder = Folder(
                 flags["out"], self._manifest(scenario), flags["resume"], flags["overwrite"]
@@ -70,23 +85,27 @@ class Invocation:
         return Manifest(
             scenario=str(scenario.path.resolve()),
             plan=str(self.plan_path.resolve()) if self.plan_path else None,
+            vary=self.vary,
+            values=self.values,
             inputs=input_hashes(scenario, self.plan_path),
             choices=_given(self.flags, "budget", *_CHOICES),
         )
 
     def _options(self, scenario: Scenario, manifest: Manifest) -> dict[str, Any]:
         """Flags win over the resumed run's flags, and those over the scenario's keys."""
-        options = {
+        keys: dict[str, Any] = {
             "seed": 0,
+            "budget": scenario.study.default_budget,
             **scenario.options,
-            **manifest.choices,
-            **_given(self.flags, *_LIMITS),
         }
+        if self.vary is not None:
+            keys["budget"] *= FRONTIER_BUDGETS
+            keys.pop("method", None)  # only the default method serves several values at once
+        options = keys | manifest.choices | _given(self.flags, *_LIMITS)
         if self.plan_path:
             return {key: value for key, value in options.items() if key not in _SEARCH_ONLY}
-        budget = options.setdefault("budget", scenario.study.default_budget)
-        if budget not in manifest.budgets:
-            manifest.budgets.append(budget)
+        if options["budget"] not in manifest.budgets:
+            manifest.budgets.append(options["budget"])
         return options
 
     def _find(
@@ -101,6 +120,9 @@ class Invocation:
             else:
                 running["workers"] = self.flags["workers"] or cpu_count()
             try:
+                if self.vary is not None:
+                    assert isinstance(study, ProblemStudy)
+                    return study._frontier(self.vary, self.values, **running, progress=True)
                 if plan is None:
                     return study.solve(**running, progress=True)
                 assert self.plan_path is not None
@@ -117,6 +139,8 @@ class Invocation:
         flags = _given(options, *_CHOICES)
         repeat = repetition(self._words, flags, manifest.budgets, options.get("budget"))
         facts, draw = scenario.study.describe(), scenario.model.pictures
+        if self.vary is not None:
+            facts = {**facts, "Varied": f"{self.vary}: {' '.join(map(str, self.values))}"}
         return Origin(scenario.title, scenario.kind, inputs, facts, repeat, draw)
 
     def _deliver(self, findings: Findings, origin: Origin, folder: Folder, errors: Console) -> None:
@@ -146,7 +170,14 @@ class Invocation:
     def _words(self) -> list[object]:
         if self.plan_path:
             return ["evaluate", self.scenario_path, self.plan_path]
+        if self.vary is not None:
+            return ["frontier", self.scenario_path, self.vary, *self.typed_values]
         return ["run", self.scenario_path]
+
+
+def _has_frontiers(study: Study) -> bool:
+    """A frontier would pass over whatever a subclass's own `solve` does."""
+    return isinstance(study, ProblemStudy) and type(study).solve is ProblemStudy.solve
 
 
 def _given(options: Mapping[str, Any], *keys: str) -> dict[str, Any]:

@@ -1,32 +1,37 @@
 """A problem stated in a scenario's keys and a table, around a simulation of the user's own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Annotated, Any, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
-from allocator import Problem
-from allocator.entries import amount, chosen_types, distinct_names, refuse_unknown
-from allocator.models.problem_study import ProblemStudy
+from allocator import InputError
+from allocator.entries import amount, chosen_types, distinct_names
+from allocator.limits import Target
+from allocator.models.inquiry import InquiryStudy, by_resource, question_columns, read_inquiry
+from allocator.outputs import COST
 from allocator.reading.bounds import Bounds, bound_columns, read_bounds
 from allocator.reading.numerals import readings
-from allocator.reading.source import Column, ScenarioKeys, Source, Table
+from allocator.reading.question_keys import Amount, OrAny, QuestionKeys
+from allocator.reading.source import Column, Source, Table
 from allocator.report.findings import Terms
 
-Amount = Annotated[int | float, Field(ge=0)]
 Data = dict[str, dict[str, Any]]
 
 _NAME = Column("name", "name", aliases=("class",))
 _OTHER = Column("*", "any")
+_AS_THEY_ARE = {"objective", "separable", "maximize", "unassigned", "divisible"}
 
 
-class OwnKeys(ScenarioKeys):
+class OwnKeys(QuestionKeys):
     """Most keys are the arguments of `Problem` with the same name."""
 
     cost: Any = None
     system: Any = None
-    resources: dict[str, Amount] = Field(min_length=1)
+    resources: dict[str, Annotated[Amount | None, OrAny]] = Field(min_length=1)
+    objective: str | None = None
     classes: list[str] | None = None
     table: str | None = None
     minimum: Amount | dict[str, Amount] | None = None
@@ -54,53 +59,64 @@ class OwnKeys(ScenarioKeys):
 
 
 class Outline:
-    """A problem that lacks only its function. `data` is each class's further columns."""
+    """A problem that lacks only its function.
+
+    `data` is each class's further columns. The `spare` ones mean nothing to the question.
+    """
 
     def __init__(self, source: Source, keys: OwnKeys) -> None:
-        self._source, self._keys = source, keys
+        self._source, self._keys, kinds = source, keys, list(keys.resources)
         for name in keys.inputs:
             source.file(name)
         with source.located():
-            divisible = chosen_types(keys.divisible, list(keys.resources), "divisible")
-            limits = [self._per_resource(key, divisible) for key in ("minimum", "maximum")]
+            divisible = chosen_types(keys.divisible, kinds, "divisible")
+            lots = by_resource(keys.step, kinds, "step")
+            fractional = [*divisible, *(kind for kind, lot in lots.items() if lot % 1)]
+            least, most = (self._per_resource(key, fractional) for key in ("minimum", "maximum"))
             names = () if keys.table else distinct_names(keys.classes, "classes")
         self.data: Data = {name: {} for name in names}
-        self._bounds: Bounds | None = None
+        self.spare: list[str] = []
+        table = None
         if keys.table:
-            optional = bound_columns(keys.resources, divisible)
-            table = source.table(keys.table, [_NAME, *optional, _OTHER])
-            self.data = _data(table, source.notes)
-            self._bounds = read_bounds(table, keys.resources, *limits)
+            own = [_NAME, *bound_columns(kinds, fractional)]
+            shared = question_columns(keys, keys.resources, own)
+            table = source.table(keys.table, [*own, *shared, _OTHER])
+            self.data = _data(table, {column.name for column in own}, source.notes)
+            self.spare = list(table.matching(_OTHER.name))
+            bounds = read_bounds(table, kinds, least, most)
+        else:
+            ends = ((least, 0.0), (most, math.inf))
+            tables = (dict.fromkeys(kinds, default) | given for given, default in ends)
+            bounds = Bounds(*(pd.DataFrame(columns, list(names)) for columns in tables))
+        self._inquiry = read_inquiry(source, keys, keys.resources, bounds, table, self._check)
 
-    def study(self, function: Callable[..., Any]) -> ProblemStudy:
+    def study(self, function: Callable[..., Any]) -> InquiryStudy:
         keys = self._keys
-        minimum, maximum, current, cautions = self._bounds or (keys.minimum, keys.maximum, None, ())
+        role = {"system" if keys.cost is None else "cost": function}
+        inquiry = self._inquiry.with_arguments(**role, **keys.model_dump(include=_AS_THEY_ARE))
         with self._source.located():
-            problem = Problem(
-                keys.resources,
-                list(self.data),
-                None if keys.cost is None else function,
-                system=None if keys.system is None else function,
-                minimum=minimum,
-                maximum=maximum,
-                start=None if cautions else current,
-                **keys.model_dump(include={"separable", "maximize", "unassigned", "divisible"}),
+            return InquiryStudy(inquiry, Terms(keys.measure) if keys.measure else None)
+
+    def _per_resource(self, key: str, fractional: list[str]) -> dict[str, float]:
+        given = by_resource(getattr(self._keys, key), list(self._keys.resources), key)
+        return {
+            kind: amount(value, f"{key} of {kind!r}", whole=kind not in fractional)
+            for kind, value in given.items()
+        }
+
+    def _check(self, target: Target) -> None:
+        if self._keys.objective is None and target.output != COST:
+            raise InputError(
+                f"a target on {target.output!r} needs named outputs, and so the key objective: "
+                '"spend", or the name of an output.'
             )
-        baselines = ({} if current is None else {"current": current}) | {"even": problem.even}
-        terms = Terms(keys.measure) if keys.measure else None
-        return ProblemStudy(problem, baselines=baselines, terms=terms, cautions=cautions)
-
-    def _per_resource(self, key: str, divisible: list[str]) -> dict[str, float]:
-        given, kinds = getattr(self._keys, key), self._keys.resources
-        if not isinstance(given, dict):
-            given = {} if given is None else dict.fromkeys(kinds, given)
-        refuse_unknown(given, kinds, key, "resource")
-        return {k: amount(v, f"{key} of {k!r}", whole=k not in divisible) for k, v in given.items()}
 
 
-def _data(table: Table, notes: list[str]) -> Data:
+def _data(table: Table, left_out: Container[str], notes: list[str]) -> Data:
     columns: dict[str, list[Any]] = {}
-    for heading, key in table.matching(_OTHER.name).items():
+    for key, heading in table.keys.items():
+        if key in left_out:
+            continue
         if table.is_numeric(key):
             columns[heading] = [_plain(value) for value in table.numbers(key).tolist()]
             continue

@@ -1,6 +1,7 @@
 """A study whose plan is the allocation itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -8,22 +9,43 @@ import numpy as np
 import pandas as pd
 
 from allocator import Interrupted, Problem, Result
+from allocator.limits import Limit, Spend
+from allocator.models.description import question_facts
+from allocator.models.varying import StudyTracing
+from allocator.outputs import COST, SPEND
 from allocator.report.findings import Findings, Terms
 from allocator.running.loop import carry_out
 from allocator.running.options import Options
 from allocator.running.simulator import Job, ProblemSimulator
+from allocator.running.tasks.assessment import UNKNOWN
 from allocator.running.tasks.confirmation import confirmation_seeds, points_of
 from allocator.running.tasks.planning import Planning
 from allocator.running.workers.blas import one_thread
 
+Totals = Mapping[str, float | None]
+
 TIMED_CLASSES = 4
+FRONTIER_BUDGETS = 3  # a frontier's default budget, in those of one search
+_ABOUT_THE_START = "The start "  # how a search's warning about its start begins
+
+
+def has_even_split(problem: Problem) -> bool:
+    """Whether it means something: a free total needs today's, or a sum of money, to split."""
+    if None not in problem.resources.values():
+        return True
+    if problem.objective == SPEND:
+        return False
+    if any(isinstance(limit, Spend) for limit in problem.limits):
+        return True
+    return problem._today is not None and len(problem.classes) > 1
 
 
 class ProblemStudy:
     """Solves and evaluates one `Problem`.
 
     Args:
-        baselines: The plans to compare with; gains count from the first. Default: the even split.
+        baselines: The plans to compare with; gains count from the first. Default: the even
+            split, unless a total is free and there is nothing to split.
         cautions: Added to every result's warnings.
     """
 
@@ -39,20 +61,18 @@ class ProblemStudy:
     ) -> None:
         # A subclass may keep the search within tighter bounds than the baselines have.
         self.problem = self._searched = problem
-        self.baselines = baselines or {"even": problem.even}
-        self.terms = terms or Terms("benefit" if problem.maximize else "cost")
+        self._given_baselines = baselines
+        self.baselines = baselines or _even_split(problem)
+        named = problem.objective not in (None, COST)
+        plain = "benefit" if problem.maximize else "cost"
+        self.terms = terms or Terms(str(problem.objective) if named else plain)
         self._cautions = tuple(cautions)
 
     def describe(self) -> dict[str, str]:
-        names = self.problem.classes
-        shown = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
-        totals = ", ".join(f"{total:,} {kind}" for kind, total in self.problem.resources.items())
-        facts = {
-            "Names": f"{len(names):,} ({shown})",
-            "To split": totals,
-            "Aim": f"{'maximise' if self.problem.maximize else 'minimise'} {self.terms.measure}",
-            "Baselines": ", ".join(self.baselines),
-        }
+        facts = question_facts(self.problem, self.terms)
+        facts["Baselines"] = ", ".join(self.baselines) or "none"
+        if self.problem._question.hard and "even" in self.baselines:
+            facts["Baselines"] += " (a split is bent as far as the limits need)"
         return facts | {f"Warning {n}": text for n, text in enumerate(self._cautions, 1)}
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
@@ -75,6 +95,36 @@ class ProblemStudy:
         """A result as it is to be written. Override it to add tables, files or notes."""
         return Findings(result, result.allocation.rename_axis(self.terms.class_noun), self.terms)
 
+    def _frontier(self, vary: str, values: Iterable[float], **options: Any) -> Findings:
+        """The findings of one value, whose result carries the whole curve."""
+        checked = Options.of("frontier", options, budget=FRONTIER_BUDGETS * self.default_budget)
+        task = StudyTracing(self, checked, vary, values)
+        try:
+            result = carry_out(task)
+        except Interrupted as stop:
+            stop.result = _with_own_curve(task.shown._presented(stop.result))
+            raise
+        return task.shown.findings(_with_own_curve(task.shown._presented(result)))
+
+    def _varied(self, resources: Totals, limits: Sequence[Limit]) -> "ProblemStudy":
+        """This study, at one value of a frontier."""
+        study = copy(self)
+        study.problem = study._searched = self.problem._changed(resources=resources, limits=limits)
+        plans = dict(self._given_baselines or _even_split(study.problem))
+        if "even" in plans and plans["even"].equals(self.problem.even):
+            plans["even"] = study.problem.even
+        if resources != self.problem.resources:  # the report takes this one to have the same totals
+            plans.pop("proportional", None)
+        study.baselines = {
+            name: plan
+            for name, plan in plans.items()
+            if not (
+                study.problem.system
+                and study.problem._broken_limit(study.problem._array(plan, name))
+            )
+        }
+        return study
+
     def _options(self, call: str, options: Mapping[str, Any]) -> Options:
         checked = Options.of(call, options, budget=self.default_budget)
         return replace(checked, baselines=checked.baselines or self.baselines)
@@ -89,9 +139,14 @@ class ProblemStudy:
     def _presented(self, result: Result) -> Result:
         """The search's start means nothing to the user, so gains count from the first baseline."""
         baselines = {name: plan for name, plan in result.baselines.items() if name != "start"}
-        gain = next(iter(baselines.values())).improvement
-        warnings = (*self._cautions, *result.warnings)
-        return replace(result, baselines=baselines, improvement=gain, warnings=warnings)
+        warnings = [text for text in result.warnings if not text.startswith(_ABOUT_THE_START)]
+        return replace(
+            result,
+            baselines=baselines,
+            improvement=next((other.improvement for other in baselines.values()), UNKNOWN),
+            warnings=(*self._cautions, *warnings),
+            _asked=result._asked._replace(has_start="current" in baselines),
+        )
 
     @one_thread()
     def _seconds_per_unit(self) -> float:
@@ -105,3 +160,14 @@ class ProblemStudy:
                 raise simulator.error(job, reply)
             spent.append(reply.seconds)
         return float(np.mean(spent)) * len(points)
+
+
+def _even_split(problem: Problem) -> dict[str, pd.DataFrame]:
+    return {"even": problem.even} if has_even_split(problem) else {}
+
+
+def _with_own_curve(result: Result) -> Result:
+    """The curve speaks of the result as it is presented."""
+    assert result.frontier is not None
+    curve = replace(result.frontier, warnings=result.warnings, _result=result)
+    return replace(result, frontier=curve)

@@ -1,7 +1,7 @@
 """The columns min_*, max_* and current_* of a table with a row per class."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,12 @@ from allocator.reading.table import Column, Table
 
 
 class Bounds(NamedTuple):
-    """Tables shaped like the allocation. `cautions` say why today's plan cannot be compared."""
+    """Tables shaped like the allocation. `fault` says why today's plan cannot be used."""
 
     minimum: pd.DataFrame
     maximum: pd.DataFrame
-    current: pd.DataFrame | None
-    cautions: tuple[str, ...]
+    current: pd.DataFrame | None = None
+    fault: str = ""
 
 
 def bound_columns(resources: Iterable[str], divisible: Iterable[str] = ()) -> list[Column]:
@@ -35,7 +35,7 @@ def bound_columns(resources: Iterable[str], divisible: Iterable[str] = ()) -> li
 
 def read_bounds(
     table: Table,
-    resources: Mapping[str, float],
+    resources: Collection[str],
     minimum: Mapping[str, float] | None = None,
     maximum: Mapping[str, float] | None = None,
 ) -> Bounds:
@@ -55,16 +55,9 @@ def read_bounds(
         )
     current = frame("current", None, math.nan)
     if current.isna().all(axis=None):
-        return Bounds(least, most, None, ())
-    if faults := _faults(current, least, most, table):
-        return Bounds(least, most, None, (f"Today's plan is not compared: {faults}.",))
-    cautions = tuple(
-        f"Today's plan has {given:,.15g} of {kind!r}, but {resources[kind]:,.15g} are to be "
-        "split. Part of the difference from it is due to that."
-        for kind, given in current.sum().items()
-        if not math.isclose(given, resources[kind], rel_tol=1e-9)
-    )
-    return Bounds(least, most, current, cautions)
+        return Bounds(least, most)
+    fault = _faults(current, least, most, table)
+    return Bounds(least, most, None if fault else current, fault)
 
 
 def _faults(current: pd.DataFrame, least: pd.DataFrame, most: pd.DataFrame, table: Table) -> str:

@@ -103,8 +103,11 @@ def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> list[M
     matches = []
     for position, heading in enumerate(headings):
         bare = heading if heading in typed else _PERCENT_UNIT.sub("", heading)
+        column = typed.get(bare) or known.get(fold(bare))
+        if column and column.kind == "any":  # it may be passed on, so it is read as it stands
+            bare, column = heading, typed.get(heading) or known.get(fold(heading))
         place = (position, heading, bare != heading)
-        if bare and (column := typed.get(bare) or known.get(fold(bare))):
+        if bare and column:
             matches.append(Match(column, column.name, "", *place))
             continue
         for pattern, column in patterns:

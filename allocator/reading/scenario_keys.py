@@ -13,6 +13,8 @@ _ARGUMENTS = {
     "run_retries": "retries",
 }
 
+_OF_A_LIMIT = ("target", "spend", "moves", "group", "linear", "at_least", "at_most", "each")
+
 
 class ScenarioKeys(BaseModel):
     """Base of a model's keys and of its sub-tables: no unknown key, no NaN, no true for 1.
@@ -68,6 +70,8 @@ def explain(error: ValidationError, schema: type[BaseModel], data: Mapping[str, 
         return f"the key {key!r} is not known.{_hint(schema, path)}"
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     if fault["type"] == "value_error":
+        if path[1:] and path[-1] in (*schema.model_fields, *CommonKeys.model_fields):
+            message += f". If {path[-1]!r} is meant as a key, move it above [{path[0]}]"
         return f"{key}: {message}." if key else f"{message}."
     if fault["type"] in ("model_type", "dict_type"):
         message = f"it must be a table, under a line [{key}]"
@@ -103,6 +107,8 @@ def _hint(schema: type[BaseModel], path: list[str]) -> str:
     here = [key for table in tables for key in table.model_fields] if path[1:] else top
     if path[1:] and path[-1] in top:
         return " Move it above the first line in [brackets]."
+    if not path[1:] and "limits" in top and path[0] in _OF_A_LIMIT:
+        return " It belongs under a line [[limits]]."
     for name, field in schema.model_fields.items():
         if not path[1:] and any(path[0] in t.model_fields for t in _tables_in(field.annotation)):
             return f" It belongs under [{name}]."

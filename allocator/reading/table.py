@@ -33,7 +33,8 @@ _NOT_GIVEN = {"na", "n/a", "null", "none", "nan"}
 class Table:
     """Checked columns, by the names that the model asked for. Rows count from 0.
 
-    `key in table` says whether the file has that column; `len(table)` counts its rows.
+    `key in table` says whether the file has that column; `len(table)` counts its rows. `keys`
+    gives the heading of each column that was recognised, and `headings` are all of them.
     """
 
     def __init__(
@@ -43,6 +44,8 @@ class Table:
         self._rows = rows
         self._columns = {column.name: column for column in columns}
         self._matches = {match.key: _settled(match, rows) for match in header.matches}
+        self.keys = {key: match.heading for key, match in self._matches.items()}
+        self.headings = [cell for cell in header.row.cells if cell]
         for match in self._matches.values():
             if not match.column.is_numeric:
                 self._check_texts(match)
@@ -89,6 +92,11 @@ class Table:
         """Whether the file has the column and it was read as numbers."""
         return key in self._numbers
 
+    @staticmethod
+    def is_blank(cell: str) -> bool:
+        """Whether a cell of a number column gives no value."""
+        return not cell or cell.casefold() in _NOT_GIVEN
+
     def matching(self, pattern: str) -> dict[str, str]:
         """The columns that fit a pattern, as {what `*` stood for, as typed: the column's key}."""
         return {m.wildcard: key for key, m in self._matches.items() if m.column.name == pattern}
@@ -133,7 +141,7 @@ class Table:
         found = readings(cell)
         value = found.value(mark)
         if value is None:
-            if not match.column.is_needed and (not cell or cell.casefold() in _NOT_GIVEN):
+            if not match.column.is_needed and self.is_blank(cell):
                 return match.column.default
             raise self.error(row, match.key, why_no_number(cell))
         if match.in_percent and not cell.endswith("%"):

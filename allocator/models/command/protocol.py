@@ -1,4 +1,4 @@
-"""A program as a cost: one JSON object in, and the cost, or a cost for each class, out."""
+"""A program as a cost: one JSON object in, and the cost or named outputs out."""
 
 import json
 import re
@@ -15,6 +15,7 @@ from allocator.models.command.program import Finished, run_program
 
 VERSION = 1  # of the request
 _OPENING = re.compile(r"^\s*\{", re.MULTILINE)
+_OPENINGS_TRIED = 100  # an object may open several lines of its own
 
 
 @dataclass(frozen=True)
@@ -44,19 +45,26 @@ class Command:
             raise _failure(f"{ending} {abs(finished.status)}", finished, request)
         answer = _answer(_text(finished.output))
         if answer is None:
-            raise _failure("did not end its output with a cost in JSON", finished, request)
+            fault = "did not end its output with a cost in JSON: a number, or an object of numbers"
+            raise _failure(fault, finished, request)
         return answer
 
 
 def _answer(output: str) -> Any:
     """The number or object that the output ends with. Anything printed before it is a log."""
     openings = [found.start() for found in _OPENING.finditer(output)] if output[-1:] == "}" else []
-    for start in (output.rfind("\n") + 1, *reversed(openings[-10:])):
+    for start in (output.rfind("\n") + 1, *reversed(openings[-_OPENINGS_TRIED:])):
         with suppress(ValueError, RecursionError):
             value = json.loads(output[start:], parse_int=float)
-            costs = value.values() if isinstance(value, dict) else [value]
-            return value if all(isinstance(cost, float) for cost in costs) else None
+            return value if _holds_figures(value, 2) else None
     return None
+
+
+def _holds_figures(value: Any, depth: int) -> bool:
+    """A number or null; or, `depth` deep, an object of them: by output, and then by class."""
+    if isinstance(value, dict):
+        return depth > 0 and all(_holds_figures(each, depth - 1) for each in value.values())
+    return value is None or isinstance(value, float)
 
 
 def _failure(what: str, finished: Finished, request: str) -> SimulationError:

@@ -25,12 +25,12 @@ def read(source: Source) -> ProblemStudy:
     function.check()
     for module in function.imported_files():
         source.file(str(module.relative_to(source.path.parent.absolute())))
-    if (unused := list(next(iter(outline.data.values())))) and not function.takes_data:
+    if outline.spare and not function.takes_data:
         source.notes.append(
-            f"{keys.table}: columns not used: {listed(unused)}. To get them, give {name} a "
+            f"{keys.table}: columns not used: {listed(outline.spare)}. To get them, give {name} a "
             "parameter called data."
         )
     return outline.study(function)
 
 
-MODEL = Model(read=read, scenarios=[SCENARIOS / "python"])
+MODEL = Model(read=read, scenarios=[SCENARIOS / "python", SCENARIOS / "clinic"])

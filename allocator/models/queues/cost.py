@@ -1,52 +1,89 @@
-"""The cost of one run of one queue, under each objective."""
+"""The outputs of one run of one queue, and which of them is the objective."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from allocator.models.queues.queue import Queue
-from allocator.models.queues.service import Rules, Service, run_queue
+from allocator.models.queues.service import Rules, run_queue
+from allocator.outputs import SPEND
+from allocator.space import Array
 
-Objective = Literal["lost", "wait", "late"]
+Output = Literal["lost", "late", "wait", "service_level", "abandonment"]
+Objective = Literal[Output, "spend"]
 
-_MEASURES = {
-    "lost": "customers lost per hour",
-    "wait": "minutes of waiting per customer",
-    "late": "late customers per hour",
-}
+OUTPUTS: tuple[str, ...] = get_args(Output)
+SHARES = ("service_level", "abandonment")
+MEANS = ("wait", *SHARES)  # over customers, so that a total is weighted by arrivals
+ADMITTED_WAIT = "admitted_wait"  # given only where a full room turns customers away
 
 
 @dataclass(frozen=True)
 class QueueCost:
-    """A `cost` function. Summed over the queues, it gives the objective."""
+    """A `cost` function with named outputs, each the queue's own figure.
+
+    With `worst`, the queue that fares worst counts, whatever its weight.
+    """
 
     queues: Mapping[str, Queue]
     objective: Objective
     rules: Rules
+    worst: bool = False
 
-    def __call__(self, name: str, share: Mapping[str, int], rng: np.random.Generator) -> float:
-        service = self.service(name, share, rng)
-        flow = self.queues[name].weight * self.queues[name].arrivals_per_hour
-        if self.objective == "wait":
-            return flow * service.wait_minutes / self._whole_flow
-        return flow * (service.lost if self.objective == "lost" else service.late)
+    def __call__(
+        self, name: str, share: Mapping[str, int], rng: np.random.Generator
+    ) -> dict[str, float]:
+        queue = self.queues[name]
+        service = run_queue(queue, share["servers"], places_in(share), self.rules, rng)
+        per_customer = {
+            "lost": service.lost,
+            "late": service.late,
+            "wait": service.wait_minutes,
+            "service_level": 1 - service.late,
+            "abandonment": service.lost,
+        }
+        rate = queue.arrivals_per_hour
+        outputs = {key: x if key in MEANS else rate * x for key, x in per_customer.items()}
+        if "waiting_places" in share:
+            outputs[ADMITTED_WAIT] = service.admitted_wait_minutes
+        if self.searched != self.objective:
+            part = queue.weight * rate * per_customer[self.objective]
+            outputs[self.searched] = part / self._whole_flow if self.objective in MEANS else part
+        return outputs
 
-    def service(self, name: str, share: Mapping[str, int], rng: np.random.Generator) -> Service:
-        return run_queue(self.queues[name], share["servers"], places_in(share), self.rules, rng)
+    @cached_property
+    def has_weights(self) -> bool:
+        return any(queue.weight != 1 for queue in self.queues.values())
 
     @property
-    def measure(self) -> str:
-        weighted = any(queue.weight != 1 for queue in self.queues.values())
-        return "weighted " * weighted + _MEASURES[self.objective]
+    def is_summed(self) -> bool:
+        return self.objective != SPEND and not self.worst
+
+    @property
+    def searched(self) -> str:
+        """The problem's objective.
+
+        Journals of format 1 hold each queue's part of the weighted total, and are read as this
+        output. So a mean wait needs one of its own, even with no weights.
+        """
+        apart = self.is_summed and (self.has_weights or self.objective == "wait")
+        return f"weighted_{self.objective}" if apart else self.objective
+
+    @property
+    def _weights_in_totals(self) -> dict[str, Array]:
+        rates = np.array([queue.arrivals_per_hour for queue in self.queues.values()])
+        parts = rates if rates.any() else np.ones(len(rates))
+        return dict.fromkeys([*MEANS, ADMITTED_WAIT], parts / parts.sum())
 
     @cached_property
     def _whole_flow(self) -> float:
         return sum(queue.weight * queue.arrivals_per_hour for queue in self.queues.values()) or 1.0
 
 
-def places_in(share: Mapping[str, float]) -> float:
-    return share.get("waiting_places", math.inf)
+def places_in(share: Mapping[str, float | None]) -> float:
+    """Infinite only if the room is not limited; a total that is yet to be chosen counts as 0."""
+    return share.get("waiting_places", math.inf) or 0

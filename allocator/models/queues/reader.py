@@ -2,21 +2,25 @@
 
 import math
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from allocator.errors import located
+from allocator.limits import Spend, Target
+from allocator.models.inquiry import Inquiry, question_columns, read_inquiry
 from allocator.models.queues.cost import Objective, QueueCost
 from allocator.models.queues.pictures import pictures
+from allocator.models.queues.planner import MOST_SERVERS
 from allocator.models.queues.queue import Queue
 from allocator.models.queues.service import Rules
 from allocator.models.queues.study import QueuesStudy, default_customers
+from allocator.models.queues.targets import check_target
 from allocator.models.registry import SCENARIOS, Model
 from allocator.reading.bounds import bound_columns, read_bounds
+from allocator.reading.question_keys import OrAny, QuestionKeys
 from allocator.reading.source import Column, ScenarioKeys, Source, Table
 
-MOST_SERVERS = 1_000_000
 MOST_CUSTOMERS = 5_000_000
 LARGEST_CV = 10
 LARGEST_VALUE = 1e12
@@ -33,12 +37,15 @@ COLUMNS = [
 ]
 
 
+Total = Annotated[Annotated[int, Field(ge=0, le=MOST_SERVERS)] | None, OrAny]
+
+
 class Resources(ScenarioKeys):
-    servers: int = Field(ge=0, le=MOST_SERVERS)
-    waiting_places: int | None = Field(None, ge=0, le=MOST_SERVERS)
+    servers: Total
+    waiting_places: Total = None
 
 
-class Keys(ScenarioKeys):
+class Keys(QuestionKeys):
     table: str
     resources: Resources
     objective: Objective | None = None
@@ -52,8 +59,9 @@ class Keys(ScenarioKeys):
 
 def read(source: Source) -> QueuesStudy:
     keys = source.keys(Keys)
-    resources = keys.resources.model_dump(exclude_none=True)
-    table = source.table(keys.table, [*COLUMNS, *bound_columns(resources)])
+    resources = keys.resources.model_dump(exclude_unset=True)
+    own = [*COLUMNS, *bound_columns(resources)]
+    table = source.table(keys.table, [*own, *question_columns(keys, resources, own)])
     queues = _queues(table, _spreads(table, keys, source))
     rules = Rules(
         keys.customers_per_run or default_customers(queues.values()),
@@ -61,11 +69,22 @@ def read(source: Source) -> QueuesStudy:
         keys.late_after_minutes,
         keys.longest_wait_minutes or _longest_wait(queues, keys.resources.waiting_places),
     )
-    can_lose = "waiting_places" in resources or any(q.patience < math.inf for q in queues.values())
-    cost = QueueCost(queues, keys.objective or ("lost" if can_lose else "wait"), rules)
     bounds = read_bounds(table, resources)
+    inquiry = read_inquiry(source, keys, resources, bounds, table, check_target)
+    for kind, lot in inquiry.arguments["step"].items():
+        if lot % 1:
+            raise source.error(f"the step of {kind!r} is {lot:g}; it must be a whole number.")
+    objective = keys.objective or _usual_objective(inquiry, queues)
+    cost = QueueCost(queues, objective, rules, keys.combine == "worst")
     with located(f"{source.path.name} and {table.name}: "):
-        return QueuesStudy(cost, resources, *bounds)
+        return QueuesStudy(inquiry, cost)
+
+
+def _usual_objective(inquiry: Inquiry, queues: dict[str, Queue]) -> Objective:
+    if "servers" in inquiry.free and inquiry.has(Target) and not inquiry.has(Spend):
+        return "spend"
+    has_room = "waiting_places" in inquiry.resources
+    return "lost" if has_room or any(q.patience < math.inf for q in queues.values()) else "wait"
 
 
 def _queues(table: Table, spreads: list[float | None]) -> dict[str, Queue]:

@@ -6,9 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from allocator.models.queues.cost import Objective, QueueCost
+from allocator.models.queues.cost import ADMITTED_WAIT, OUTPUTS, QueueCost, places_in
 
-MEASURES = ["busy", "lost_per_hour", "late_per_hour", "wait_minutes"]
+COLUMNS = {
+    "lost": "lost_per_hour",
+    "late": "late_per_hour",
+    "wait": "wait_minutes",
+    "service_level": "service_level",
+    "abandonment": "abandonment",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,40 +24,45 @@ class QueuesScene:
     Attributes:
         queues: A row per queue, by name, with the plan's `servers` (and `waiting_places`),
             `arrivals_per_hour` and `load` (in servers); then `busy` (the share of the servers'
-            time), `lost_per_hour`, `late_per_hour` and `wait_minutes`. Those four are unweighted
-            means of a few runs, and NaN if there were none. A wait with no end is infinite.
-        objective: "lost", "wait" or "late".
-        baseline: The name of the plan that gains are counted from.
+            time) and the `COLUMNS`. Those are unweighted means of the confirming runs, and NaN if
+            there were none. A wait with no end is infinite.
+        output: The one to draw.
+        baseline: The name of the plan that gains are counted from, if there is one.
         before: The same table as `queues`, for that plan.
+        levels: Those of a target that each queue's `output` is to meet.
     """
 
     queues: pd.DataFrame
-    objective: Objective
-    baseline: str
-    before: pd.DataFrame
+    output: str
+    baseline: str | None = None
+    before: pd.DataFrame | None = None
+    levels: tuple[float, ...] = ()
 
 
-def queue_table(cost: QueueCost, plan: pd.DataFrame, runs: int, seed: int) -> pd.DataFrame:
-    """The table of `QueuesScene.queues`. Every plan meets the same customers."""
-    rows = [
-        _row(cost, name, share, [[seed, position, run] for run in range(runs)])
-        for position, (name, share) in enumerate(plan.to_dict("index").items())
+def queue_table(
+    cost: QueueCost, plan: pd.DataFrame, outputs: pd.DataFrame, counts_stand_ins: bool
+) -> pd.DataFrame:
+    """The table of `QueuesScene.queues`, from a plan's confirmed `outputs`.
+
+    Unless it `counts_stand_ins`, the wait leaves out customers who are turned away.
+    """
+
+    def by_queue(output: str) -> np.ndarray:
+        means = outputs.loc[outputs["output"] == output, "mean"].to_numpy(float)
+        return means[1:] if len(means) else np.full(len(plan), math.nan)  # the first is the total
+
+    queues, shares = [cost.queues[name] for name in plan.index], plan.to_dict("records")
+    rates, loads = np.array([(queue.arrivals_per_hour, queue.load) for queue in queues]).T
+    figures = {output: by_queue(output) for output in OUTPUTS}
+    endless = ~np.isnan(figures["wait"]) & [
+        queue.load > 0
+        and (not share["servers"] or queue.grows_for_ever(share["servers"], places_in(share)))
+        for queue, share in zip(queues, shares, strict=True)
     ]
-    columns = ["arrivals_per_hour", "load", *MEASURES]
-    return plan.join(pd.DataFrame(rows, index=plan.index, columns=columns))
-
-
-def _row(cost: QueueCost, name: str, share: dict[str, int], seeds: list[list[int]]) -> list[float]:
-    queue, servers = cost.queues[name], share["servers"]
-    rate = queue.arrivals_per_hour
-    if not seeds:
-        return [rate, queue.load, *[math.nan] * len(MEASURES)]
-    runs = [cost.service(name, share, np.random.default_rng(seed)) for seed in seeds]
-    lost, late, counted_wait, admitted_wait = np.mean(runs, axis=0)
-    wait = counted_wait if cost.objective == "wait" else admitted_wait
-    if rate and (
-        not servers or queue.grows_for_ever(servers, share.get("waiting_places", math.inf))
-    ):
-        wait = math.inf
-    busy = min(queue.load * (1 - lost) / servers, 1) if servers else 0.0
-    return [rate, queue.load, busy, rate * lost, rate * late, wait]
+    if "waiting_places" in plan and not counts_stand_ins:
+        figures["wait"] = by_queue(ADMITTED_WAIT)
+    figures["wait"] = np.where(endless, math.inf, figures["wait"])
+    servers = plan["servers"].to_numpy(float)
+    busy = np.minimum(loads * (1 - figures["abandonment"]) / np.maximum(servers, 1), 1)
+    named = {COLUMNS[output]: values for output, values in figures.items()}
+    return plan.assign(arrivals_per_hour=rates, load=loads, busy=busy, **named)

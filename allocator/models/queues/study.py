@@ -1,29 +1,35 @@
 """Queues as a study: the problem, its baselines, and the plan in a planner's terms."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from allocator import Problem, Result
-from allocator.models.problem_study import ProblemStudy
+from allocator import Result
+from allocator.limits import Limit
+from allocator.models.inquiry import Inquiry, InquiryStudy
+from allocator.models.problem_study import Totals
 from allocator.models.queues import wording
-from allocator.models.queues.cost import QueueCost, places_in
-from allocator.models.queues.planner import square_root_staffing, stable_minimum
+from allocator.models.queues.cost import MEANS, QueueCost
+from allocator.models.queues.planner import MOST_SERVERS, pose
 from allocator.models.queues.queue import Queue
-from allocator.models.queues.scene import QueuesScene, queue_table
-from allocator.report.findings import Findings, Terms
+from allocator.models.queues.scene import COLUMNS, QueuesScene, queue_table
+from allocator.models.queues.targets import asked_outputs, check_target
+from allocator.outputs import TOTAL
+from allocator.report.findings import Findings
 
 SEARCH_CUSTOMERS = 8_000_000  # what a default search simulates, unless the budget gets too small
-TABLE_CUSTOMERS = 500_000
 _HEADINGS = {
     "waiting_places": "waiting places",
     "busy": "busy (%)",
     "lost_per_hour": "lost per hour",
     "late_per_hour": "late per hour",
     "wait_minutes": "wait (minutes)",
+    "service_level": "service level (%)",
+    "abandonment": "abandonment (%)",
 }
+_ALWAYS_SHOWN = ("lost", "wait")
 
 
 def default_customers(queues: Collection[Queue]) -> int:
@@ -32,64 +38,88 @@ def default_customers(queues: Collection[Queue]) -> int:
     return int(max(min(wanted, SEARCH_CUSTOMERS // (200 * len(queues))), 250))
 
 
-class QueuesStudy(ProblemStudy):
-    """`resources` has "servers", and perhaps "waiting_places". The tables are like the plan."""
+class QueuesStudy(InquiryStudy):
+    """The inquiry's resources are "servers", and perhaps "waiting_places"."""
 
-    def __init__(
-        self,
-        cost: QueueCost,
-        resources: Mapping[str, int],
-        minimum: pd.DataFrame,
-        maximum: pd.DataFrame,
-        current: pd.DataFrame | None = None,
-        cautions: tuple[str, ...] = (),
-    ) -> None:
-        self.cost = cost
-        names, queues = list(cost.queues), list(cost.queues.values())
-        bounded = partial(Problem, resources, names, cost, minimum=minimum, maximum=maximum)
-        plain, total = bounded(), resources["servers"]
-        least, most = minimum["servers"].to_numpy(), maximum["servers"].to_numpy()
-        floor = stable_minimum(queues, total, places_in(resources), least, most)
-        raised = minimum.assign(servers=floor)
-        ideal = bounded(minimum=raised).proportional(
-            square_root_staffing(queues, total, floor, most)
+    def __init__(self, inquiry: Inquiry, cost: QueueCost) -> None:
+        self.cost, self._as_read = cost, inquiry
+        queues, own_most = list(cost.queues.values()), inquiry.bounds.maximum
+        # Any plan can be evaluated; only the search keeps to a maximum that suits the load.
+        most = own_most.assign(**{k: own_most[k].clip(upper=MOST_SERVERS) for k in inquiry.free})
+        inquiry = replace(inquiry, bounds=inquiry.bounds._replace(maximum=most)).with_arguments(
+            cost=cost, objective=cost.searched, maximize=cost.objective == "service_level"
         )
-        proportional = plain.proportional([queue.load for queue in queues])
-        start = proportional.assign(servers=ideal["servers"])
-        baselines = {} if current is None else {"current": current}
-        baselines |= {"even": plain.even, "proportional": proportional}
-        cautions = (*cautions, *wording.input_cautions(cost, resources))
-        terms = Terms(cost.measure, "queue")
-        super().__init__(bounded(start=start), baselines=baselines, terms=terms, cautions=cautions)
-        if (floor > least).any():
-            self._searched = bounded(start=start, minimum=raised)
-        self._unit = sum(cost.rules.customers + cost.rules.warm_up_for(q) for q in queues)
-        self.default_budget = min(max(SEARCH_CUSTOMERS // self._unit, 40), 200)
+        super().__init__(inquiry, wording.terms(cost, inquiry))
+        for target in self.problem._question.targets:
+            check_target(target)
+        self._asked = asked_outputs(cost, inquiry.limits)
+        if splits := inquiry.for_splits(self.problem):
+            proportional = splits.proportional([queue.load for queue in queues])
+            self.baselines = {**self.baselines, "proportional": proportional}
+        self._cautions += tuple(wording.input_cautions(cost, inquiry, self._asked, own_most))
+        self.problem, self._searched = pose(inquiry, queues, own_most)
+        self._ceiling = np.where(np.isinf(own_most), self._searched._maximum, np.inf)
+        unit = sum(cost.rules.customers + cost.rules.warm_up_for(queue) for queue in queues)
+        self.default_budget = min(max(SEARCH_CUSTOMERS // unit, 40), 200)
 
     def describe(self) -> dict[str, str]:
         return super().describe() | wording.facts(self.cost)
 
     def findings(self, result: Result) -> Findings:
-        runs = min(result.confirmed, max(TABLE_CUSTOMERS // self._unit, 1), 10)
-        name, baseline = next(iter(result.baselines.items()))
-        table, before = (
-            queue_table(self.cost, plan, runs, result.seed)
-            for plan in (result.allocation, baseline.allocation)
+        table = self._table(result.allocation, result.outputs)
+        hidden = [c for name, c in COLUMNS.items() if name not in (*_ALWAYS_SHOWN, *self._asked)]
+        shown = table.assign(
+            **{c: 100 * table[c] for c in ("busy", "service_level", "abandonment")}
         )
-        shown = table.assign(busy=100 * table["busy"]).drop(columns="arrivals_per_hour")
-        if self.cost.objective != "late":
-            shown = shown.drop(columns="late_per_hour")
+        shown = shown.drop(columns=["arrivals_per_hour", *hidden]).dropna(axis=1)
         return Findings(
             result,
-            shown.dropna(axis=1).rename(columns=_HEADINGS).rename_axis("queue"),
+            shown.rename(columns=_HEADINGS).rename_axis("queue"),
             self.terms,
             tables={"queues": table.reset_index(names="name")},
-            notes=tuple(wording.notes(self.cost, self.problem.resources, runs)),
-            scene=QueuesScene(table, self.cost.objective, name, before),
+            notes=tuple(wording.notes(self.cost, self.problem.resources, self._asked)),
+            scene=self._scene(result, table),
         )
 
+    def _table(self, plan: pd.DataFrame, outputs: pd.DataFrame) -> pd.DataFrame:
+        return queue_table(self.cost, plan, outputs, "wait" in self._asked)
+
+    def _scene(self, result: Result, table: pd.DataFrame) -> QueuesScene:
+        output = next(iter(self._asked), "wait")
+        targets = [t for t in self.problem._question.targets if t.each and t.output == output]
+        ends = [end for target in targets for end in (target.at_least, target.at_most)]
+        scene = QueuesScene(table, output, levels=tuple(end for end in ends if end is not None))
+        for name, other in result.baselines.items():
+            return replace(
+                scene, baseline=name, before=self._table(other.allocation, other.outputs)
+            )
+        return scene
+
+    def _varied(self, resources: Totals, limits: Sequence[Limit]) -> "QueuesStudy":
+        inquiry = replace(self._as_read, resources=resources, limits=tuple(limits))
+        return QueuesStudy(inquiry, self.cost)
+
     def _presented(self, result: Result) -> Result:
-        result = super()._presented(result)
-        return replace(
-            result, warnings=(*result.warnings, *wording.plan_cautions(self.cost, result))
-        )
+        result = _without_parts(super()._presented(result), self.cost)
+        cautions = wording.plan_cautions(self.cost, result, self._asked, self._ceiling)
+        return replace(result, warnings=(*result.warnings, *cautions))
+
+
+def _without_parts(result: Result, cost: QueueCost) -> Result:
+    """A queue's part of a mean says nothing of it, and with no weights the total is there twice."""
+    own, plain = cost.searched, cost.objective
+    if own == plain or plain not in MEANS:
+        return result
+
+    def kept(outputs: pd.DataFrame) -> pd.DataFrame:
+        is_total = (outputs["class"] == TOTAL) & cost.has_weights
+        return outputs[(outputs["output"] != own) | is_total].reset_index(drop=True)
+
+    others = {name: replace(b, outputs=kept(b.outputs)) for name, b in result.baselines.items()}
+    result = replace(result, outputs=kept(result.outputs), baselines=others)
+    if cost.has_weights:
+        return result
+    if curve := result.frontier:
+        curve = replace(curve, table=curve.table.drop(columns=f"output {own}", errors="ignore"))
+    warnings = dict.fromkeys(text.replace(repr(own), repr(plain)) for text in result.warnings)
+    return replace(result, objective=plain, frontier=curve, warnings=tuple(warnings))

@@ -1,20 +1,46 @@
 """What the queues model tells its reader, in plain sentences."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from allocator import Result
 from allocator.errors import listed
-from allocator.models.queues.cost import QueueCost, places_in
+from allocator.limits import Target
+from allocator.models.inquiry import Inquiry
+from allocator.models.queues.cost import SHARES, QueueCost, places_in
 from allocator.models.queues.service import wanted_warm_up
+from allocator.outputs import SPEND
+from allocator.report.findings import Terms
+from allocator.report.verdict import plan_name
+from allocator.space import Array
 
+_MEASURES = {
+    "lost": "customers lost per hour",
+    "wait": "minutes of waiting per customer",
+    "late": "late customers per hour",
+    "service_level": "share of customers served in time",
+    "abandonment": "share of customers lost",
+}
+_ALL_LOST = "The customers beyond its servers' capacity count as lost."
+_ALL_LATE = "All its customers count as late."
 _STAND_INS = {
-    "lost": "The customers beyond its servers' capacity count as lost.",
-    "late": "All its customers count as late.",
+    "lost": _ALL_LOST,
+    "abandonment": _ALL_LOST,
+    "late": _ALL_LATE,
+    "service_level": _ALL_LATE,
     "wait": "Its wait is counted as once to twice longest_wait_minutes, a stand-in for no end.",
 }
+
+
+def terms(cost: QueueCost, inquiry: Inquiry) -> Terms:
+    if cost.objective == SPEND:
+        counts_servers = inquiry.prices.read() is None and len(inquiry.resources) == 1
+        return Terms("servers" if counts_servers else SPEND, "queue")
+    measure = "weighted " * (cost.has_weights and cost.is_summed) + _MEASURES[cost.objective]
+    return Terms(measure, "queue", cost.objective in SHARES)
 
 
 def facts(cost: QueueCost) -> dict[str, str]:
@@ -26,41 +52,55 @@ def facts(cost: QueueCost) -> dict[str, str]:
         "Load": f"{sum(queue.load for queue in queues):,.1f} servers' worth of work",
         "Service times": "lognormal" if lognormal else "exponential",
         "Giving up": f"in {len(queues) - patient:,} of {len(queues):,} queues",
+        "In time": f"served within {cost.rules.late_after_minutes:g} min",
         "One run": f"{cost.rules.customers:,} customers of each queue",
     }
 
 
-def notes(cost: QueueCost, resources: Mapping[str, float], runs: int) -> Iterator[str]:
-    rules = cost.rules
-    if cost.objective == "late":
+def notes(cost: QueueCost, resources: Collection[str], asked: Collection[str]) -> Iterator[str]:
+    """`asked` are the outputs that are the objective or have a target."""
+    rules, has_room = cost.rules, "waiting_places" in resources
+    if "late" in asked or "service_level" in asked:
         yield f"Whoever is not served within {rules.late_after_minutes:g} min is late."
-        if "waiting_places" in resources:
+        if has_room:
             yield (
                 "A customer turned away counts as one late customer, so a small waiting room "
                 "can help this measure. min_waiting_places keeps a room from being too small."
             )
-    if cost.objective == "wait":
+    if "wait" in asked:
         yield (
             "A customer who gives up counts with the wait that they would have had. One who "
             f"finds no waiting place or no server counts as {rules.longest_wait_minutes:,g} "
             "minutes, and no wait counts for more (longest_wait_minutes)."
         )
-    if runs:
+    elif has_room:
         yield (
-            f"The figures for each queue come from separate runs ({runs} each), so they agree "
-            "with the total only roughly."
+            "The wait by queue is admitted_wait, which leaves out customers who are turned away. "
+            f"The output wait counts each of them as {rules.longest_wait_minutes:,g} minutes."
         )
 
 
-def input_cautions(cost: QueueCost, resources: Mapping[str, float]) -> Iterator[str]:
-    queues, places = cost.queues, places_in(resources)
+def input_cautions(
+    cost: QueueCost, inquiry: Inquiry, asked: Sequence[str], maximum: pd.DataFrame
+) -> Iterator[str]:
+    queues, places = cost.queues, places_in(inquiry.resources)
     endless = all(q.grows_for_ever(0, places) or not q.load for q in queues.values())
-    if endless and cost.objective == "lost":
+    if endless and ("lost" in asked or "abandonment" in asked):
+        other = "objective" if cost.objective in ("lost", "abandonment") else "target"
         yield (
             "Nobody gives up or is turned away, so only an overloaded queue loses customers, "
             'and many plans tie. Give patience_minutes or waiting_places, or use "wait" or '
-            '"late" as the objective.'
+            f'"late" as the {other}.'
         )
+    unlimited = all(isinstance(limit, Target) for limit in inquiry.limits)
+    unbounded = "servers" in inquiry.free and np.isinf(maximum["servers"]).any()
+    if unlimited and unbounded and cost.objective != SPEND:
+        yield (
+            "Nothing limits the servers, and more are always better. For the fewest that meet a "
+            'target, use objective = "spend"; or else limit the spend.'
+        )
+    if cost.has_weights and not cost.is_summed:
+        yield "The column weight is not used: it counts only in an objective summed over queues."
     rules = cost.rules
     if cold := [name for name, q in queues.items() if rules.warm_up_for(q) < wanted_warm_up(q)]:
         wanted = max(wanted_warm_up(queues[name]) for name in cold)
@@ -70,7 +110,10 @@ def input_cautions(cost: QueueCost, resources: Mapping[str, float]) -> Iterator[
         )
 
 
-def plan_cautions(cost: QueueCost, result: Result) -> Iterator[str]:
+def plan_cautions(
+    cost: QueueCost, result: Result, asked: Sequence[str], ceiling: Array
+) -> Iterator[str]:
+    """`ceiling` is the most that the search tries, where the user gave no maximum."""
     closed: list[str] = []
     overloaded: list[str] = []
     for name, share in result.allocation.to_dict("index").items():
@@ -80,13 +123,26 @@ def plan_cautions(cost: QueueCost, result: Result) -> Iterator[str]:
         yield f"The plan gives no server to {listed(closed, 5)}. min_servers can prevent that."
     if overloaded:
         yield f"The plan leaves {listed(overloaded, 5)} overloaded, with no server to spare."
-    plans = {"the plan": result.allocation}
-    plans |= {f"the {name} split": other.allocation for name, other in result.baselines.items()}
+    for kind, full in (result.allocation >= np.maximum(ceiling, 1)).items():
+        if full.any() and result.stopped != "evaluated":
+            yield (
+                f"The plan gives {listed(list(full.index[full]), 5)} the most {kind} that the "
+                f"search tries. A column max_{kind} can allow more."
+            )
+    stand_in = " ".join(dict.fromkeys(_STAND_INS[output] for output in asked or ["wait"]))
+    curve = result.frontier
+    if curve and (values := [f"{x:,.12g}" for x, p in curve.plans.items() if _growing(cost, p)]):
+        yield (
+            f"With {curve.vary} at {listed(values, 10, str)}, overload makes a queue's line grow "
+            f"without end. {stand_in}"
+        )
+    plans = {} if curve else {"the plan": result.allocation}
+    plans |= {plan_name(name): other.allocation for name, other in result.baselines.items()}
     for label, plan in plans.items():
         if growing := _growing(cost, plan):
             yield (
                 f"Under {label}, overload makes the line of {listed(growing, 5)} grow without "
-                f"end. {_STAND_INS[cost.objective]}"
+                f"end. {stand_in}"
             )
 
 
