@@ -68,8 +68,6 @@ class Region(NamedTuple):
         options: dict[str, float] | None = None,
     ) -> Array | None:
         """`more` is further equations, their right sides, and their new variables' upper bounds."""
-        from scipy.optimize import Bounds, LinearConstraint, milp  # slow to load
-
         rules, size = self.rules, self.lower.size
         link, sides, widths = more or (sparse.csr_array((0, size)), np.zeros(0), np.zeros(0))
         moves = size * bool(rules.leaving.any())
@@ -83,19 +81,20 @@ class Region(NamedTuple):
         matrix = sparse.vstack([*rows, sparse.hstack(left)] if moves else rows)
         whole = np.tile(~self.divisible, len(self.lower))
         extra = np.zeros(len(widths) + moves)
-        bounds = Bounds(
-            np.r_[self.lower.ravel(), extra], np.r_[self.upper.ravel(), widths, [np.inf] * moves]
+        bounds = (
+            np.r_[self.lower.ravel(), extra],
+            np.r_[self.upper.ravel(), widths, [np.inf] * moves],
         )
         for margin in (0, SOLVER_TOLERANCE * (rules.least < rules.most)):
             least = np.r_[rules.least * per_unit + margin, sides, rules.today.ravel()[:moves]]
             most = np.r_[rules.most * per_unit - margin, sides, [np.inf] * moves]
-            found = milp(
+            found = quiet_milp(
                 np.r_[costs, np.zeros(moves)],
-                constraints=LinearConstraint(matrix, least, most),
-                integrality=np.r_[whole, extra],
-                bounds=bounds,
-                options=dict(options or {}),
-            ).x
+                (matrix, least, most),
+                np.r_[whole, extra],
+                bounds,
+                options or {},
+            )
             if found is None:
                 return None
             amounts = np.where(whole, np.round(found[:size]), found[:size])
@@ -103,6 +102,22 @@ class Region(NamedTuple):
             if rules.hold(plan):
                 return plan
         return None
+
+
+def quiet_milp(
+    costs: Array,
+    rows: tuple[Any, ...],
+    whole: Any,
+    bounds: tuple[Any, Any],
+    options: dict[str, float],
+) -> Array | None:
+    """The best point found, where `rows` is a matrix and the least and most of its product."""
+    from scipy.optimize import milp  # slow to load
+
+    found: Array | None = milp(
+        costs, constraints=rows, integrality=whole, bounds=bounds, options=dict(options)
+    ).x
+    return found
 
 
 def conflict(region: Region, whole_units: str) -> list[str]:

@@ -153,9 +153,8 @@ class Problem:
             name: None if table is None else pd.DataFrame(table, self.classes, self._types)
             for name, table in tables.items()
         }
-        return Problem(
-            **own | {"prices": self.prices if self._question.priced else None} | arguments
-        )
+        own["prices"] = self.prices if self._question.priced else None
+        return Problem(**own | arguments)
 
     def _total(self, kind: str, total: float | None) -> float:
         if total is None:

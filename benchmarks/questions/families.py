@@ -64,7 +64,7 @@ class Question:
             raise ValueError(f"infeasible plan:\n{plan}")
 
     def score(self, plan: np.ndarray) -> tuple[float, bool]:
-        """The percentage missed of the gain over today, or spent above the least; a target missed."""
+        """Percent missed of the gain over today, or spent above the least; a target missed."""
         self.check(plan)
         if self.target is not None:
             excess = self.outlay(plan) / self.outlay(self.optimum) - 1

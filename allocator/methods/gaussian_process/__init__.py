@@ -5,5 +5,7 @@ Minimise sum_j f_j(x_j) with sum_j x_j fixed, where f_j is seen only through noi
 
     observations -> noise_model -> posterior -> incumbent -> acquisition -> runs
 
-`class_model` ties the first three together. Every tuning number is in `gp_constants`.
+Under limits, ceilings or another goal, `limited_incumbent` takes the incumbent's place, with a
+model for each signal. `class_model` ties the first three together. Every tuning number is in
+`gp_constants`.
 """

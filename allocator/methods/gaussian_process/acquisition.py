@@ -14,15 +14,23 @@ that they remove from the challengers, each weighted by the density of a tie (nu
     w_i = (1 + r_i^2 / (nu V_i))^(-(nu + 1) / 2) / sqrt(V_i)                                 (1)
     value(x, n) = sum_i w_i H_ix^2 / T_x,    where T_x = G_xx + N_x / n                      (2)
 
+That is for one sum of one signal. In general the challengers are those of every `Stake` of every
+case: w_i is multiplied by its weight, f_i stands for f_i - f_0 unless it is relative, each signal
+has its own C and G, and the values add.
+
 Runs are chosen greedily. Their outcomes would move means but not variances, so after each choice
 
     V_i -= H_ix^2 / T_x,    H -= H_.x G_x. / T_x,    G -= G_.x G_x. / T_x                    (3)
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from allocator.methods.gaussian_process import gp_constants as c
-from allocator.methods.gaussian_process.incumbent import Incumbent
+from allocator.methods.gaussian_process.class_model import ClassModel
+from allocator.methods.gaussian_process.incumbent import Incumbent, Stake
+from allocator.methods.gaussian_process.posterior import Prediction
 from allocator.methods.gaussian_process.share_lattice import Point, points
 from allocator.space import Array
 
@@ -33,55 +41,82 @@ def tie_density(reduced_costs: Array, variance: Array) -> Array:
     return (1 + reduced_costs**2 / (nu * variance)) ** (-(nu + 1) / 2) / np.sqrt(variance)
 
 
+def noisy_stakes(incumbent: Incumbent, row: int) -> list[Stake]:
+    return [s for s in incumbent.stakes(row) if not incumbent.models[s.signal].rows[row].noiseless]
+
+
 def value_bounds(incumbent: Incumbent, row: int) -> Array:
     """w V for each of a class's options: the most that runs could add to (2) on its account."""
-    variance = incumbent.predictions[row].difference_variance
-    return variance * tie_density(incumbent.reduced_costs(row), variance)
+    stakes = noisy_stakes(incumbent, row)
+    bounds = (s.weight * s.variance * tie_density(s.gap, s.variance) for s in stakes)
+    return sum(bounds, np.zeros(len(incumbent.allowed[row])))
+
+
+def _candidates(incumbent: Incumbent, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """The options that may be run: the share held, the challengers (given apart), and others."""
+    model, allowed = incumbent.rows[row], incumbent.allowed[row]
+    order = 1 + np.argsort(-(allowed * value_bounds(incumbent, row))[1:], kind="stable")
+    challengers = order[: c.CHALLENGERS]
+    # Shares further off can say more about a smooth cost than the challengers themselves.
+    run_before = order[model.was_run(incumbent.predictions[row].shares)[order]][: c.RUN_BEFORE]
+    spaced = order[:: -max(len(order) // c.SPACED, 1)]
+    chosen = dict.fromkeys([0, *challengers.tolist(), *run_before.tolist(), *spaced.tolist()])
+    return np.array(list(chosen)), challengers
 
 
 class Acquisition:
-    """One class's candidates, and the variances as they will be after the runs planned so far."""
+    """One class's candidates, and the variances as they will be after the runs planned so far.
 
-    def __init__(self, incumbent: Incumbent, row: int) -> None:
-        model, prediction = incumbent.rows[row], incumbent.predictions[row]
-        lattice, data, allowed = model.lattice, model.data, incumbent.allowed[row]
-        order = 1 + np.argsort(-(allowed * value_bounds(incumbent, row))[1:], kind="stable")
-        challengers = order[: c.CHALLENGERS]
-        # Shares further off can say more about a smooth cost than the challengers themselves.
-        listed = points(lattice.coarsen(prediction.shares))
-        run_before = [i for i in order.tolist() if listed[i] in data.costs][: c.RUN_BEFORE]
-        spaced = order[:: -max(len(order) // c.SPACED, 1)].tolist()
-        chosen = np.array(list(dict.fromkeys([0, *challengers.tolist(), *run_before, *spaced])))
-        self._options, self.chosen = len(listed), chosen
-        self.points = [listed[i] for i in chosen]
+    There is an incumbent for each case, and one run may serve several of them.
+    """
+
+    def __init__(self, incumbents: Sequence[Incumbent], row: int) -> None:
+        models = [model.rows[row] for model in incumbents[0].models]
+        lattice, data = models[0].lattice, models[0].data
+        index: dict[Point, int] = {}
+        self._places = []  # for each case: how many options, those chosen, and their candidates
+        fresh, allowed = [], []
+        stakes: dict[int, list[tuple[Stake, np.ndarray, np.ndarray, int]]] = {}
+        for incumbent in incumbents:
+            chosen, challengers = _candidates(incumbent, row)
+            listed, known = points(incumbent.predictions[row].shares[chosen]), len(index)
+            at = np.array([index.setdefault(share, len(index)) for share in listed])
+            self._places.append((len(incumbent.allowed[row]), chosen, at))
+            fresh.append(chosen[at >= known])
+            allowed.append(incumbent.allowed[row][fresh[-1]])
+            for stake in noisy_stakes(incumbent, row):
+                rivals = slice(stake.relative, 1 + len(challengers))
+                stakes.setdefault(stake.signal, []).append(
+                    (stake, chosen[rivals], at[rivals], at[0])
+                )
+        shares = np.array(list(index))
+        self.points = points(lattice.coarsen(shares))
         self.counts = np.array([data.count(point) for point in self.points])
         first = [self.points.index(point) == i for i, point in enumerate(self.points)]
-        self.allowed = allowed[chosen] & first
-        self.reduced_costs = incumbent.reduced_costs(row)[challengers]
+        self.allowed = np.concatenate(allowed) & first
 
         most = int(self.counts.argmax())
         self.control = control = np.where(self.counts[0] > self.counts, 0, most)
-        control[most] = 0
-        worked = np.array([len(data.costs.get(point, ())) for point in self.points])
-        levels = model.noise.levels(prediction.mean[chosen], worked)
-        coordinates = lattice.log_coordinates(prediction.shares[chosen])
+        # Differences leave the level unknown, so if that matters the most run share stands alone.
+        control[most] = 0 if all(s[0].relative for own in stakes.values() for s in own) else most
+        coordinates = lattice.log_coordinates(shares)
         apart = np.sqrt(((coordinates - coordinates[control]) ** 2).sum(1))
-        own = model.noise.covariance(levels, np.arange(len(levels)), np.zeros(len(levels)))
-        shared = model.noise.covariance(levels, control, apart)
         self.paired = apart > 0
-        slope = self.paired * shared / own[control]  # b
-        self.noise = np.maximum(own - slope * shared, c.ROUNDING * own)  # N
+        worked = np.array([len(data.costs.get(point, ())) for point in self.points])
+        self.signals = []
+        for signal, own in stakes.items():
+            parts = [
+                i.by_signal[signal][row].take(new) for i, new in zip(incumbents, fresh, strict=True)
+            ]
+            self.signals.append(
+                Variances(models[signal], Prediction.join(parts), worked, control, apart, own)
+            )
 
-        posterior = model.process.covariance(prediction, chosen)
-        against = posterior - posterior[:, control] * slope
-        self.covariance = against - slope[:, None] * against[control]  # G
-        self.cross = against[1 : 1 + len(challengers)] - against[0]  # H
-        self.variance = prediction.difference_variance[challengers]  # V
-
-    def plan_held_share(self, count: int) -> None:
+    def plan_held_share(self, count: int, case: int = 0) -> None:
         """Plan that the share held is run at least so often."""
-        if self.allowed[0] and count > self.counts[0]:
-            self._condition(0, count - self.counts[0])
+        held = self._places[case][2][0]
+        if self.allowed[held] and count > self.counts[held]:
+            self._condition(held, count - self.counts[held])
 
     def choose(self, least: int) -> float:
         """Choose the next runs, and give their value per run of effort."""
@@ -103,23 +138,64 @@ class Acquisition:
             raised.append(control)
         return [(self.points[i], int(self.counts[i])) for i in raised]
 
-    def option_values(self, runs: int) -> Array:
-        """The value of so many runs at each of the class's options that has none planned yet."""
-        values = np.zeros(self._options)
-        values[self.chosen] = self._values(runs) * (self.allowed & (self.counts == 0))
+    def option_values(self, runs: int, case: int = 0) -> Array:
+        """The value of so many runs at each of a case's options that has none planned yet."""
+        options, chosen, at = self._places[case]
+        values = np.zeros(options)
+        values[chosen] = (self._values(runs) * (self.allowed & (self.counts == 0)))[at]
         return values
 
-    def plan_option(self, option: int, runs: int) -> None:
-        """Plan so many runs at one of the class's options."""
-        for index in np.flatnonzero((self.chosen == option) & (self.counts == 0)):
-            self._condition(int(index), runs)
+    def plan_option(self, option: int, runs: int, case: int = 0) -> None:
+        """Plan so many runs at one of a case's options."""
+        _, chosen, at = self._places[case]
+        for index in at[(chosen == option) & (self.counts[at] == 0)].tolist():
+            self._condition(index, runs)
 
     def _values(self, runs: Array | int) -> Array:
-        """(2), for every candidate."""
-        total = np.maximum(self.covariance.diagonal(), 0) + self.noise / runs
-        return tie_density(self.reduced_costs, self.variance) @ self.cross**2 / total
+        return sum((each.values(runs) for each in self.signals), np.zeros(len(self.points)))
 
     def _condition(self, index: int, runs: int) -> None:
+        for each in self.signals:
+            each.condition(index, runs)
+        self.counts[index] += runs
+
+
+class Variances:
+    """One signal's N, G, H and V.
+
+    With each stake come its challengers as options and as candidates, and the candidate held.
+    """
+
+    def __init__(
+        self,
+        model: ClassModel,
+        candidates: Prediction,
+        worked: np.ndarray,
+        control: np.ndarray,
+        apart: Array,
+        stakes: list[tuple[Stake, np.ndarray, np.ndarray, int]],
+    ) -> None:
+        levels = model.noise.levels(candidates.mean, worked)
+        own = model.noise.covariance(levels, np.arange(len(levels)), np.zeros(len(levels)))
+        shared = model.noise.covariance(levels, control, apart)
+        slope = (apart > 0) * shared / own[control]  # b
+        self.noise = np.maximum(own - slope * shared, c.ROUNDING * own)  # N
+
+        posterior = model.process.covariance(candidates)
+        against = posterior - posterior[:, control] * slope
+        self.covariance = against - slope[:, None] * against[control]  # G
+        rows = [against[at] - stake.relative * against[held] for stake, _, at, held in stakes]
+        self.cross = np.vstack(rows)  # H
+        self.gap, self.variance, self.weight = np.hstack(
+            [np.array([s.gap, s.variance, s.weight])[:, options] for s, options, _, _ in stakes]
+        )
+
+    def values(self, runs: Array | int) -> Array:
+        """(2), for every candidate."""
+        total = np.maximum(self.covariance.diagonal(), 0) + self.noise / runs
+        return (self.weight * tie_density(self.gap, self.variance)) @ self.cross**2 / total
+
+    def condition(self, index: int, runs: int) -> None:
         """(3)."""
         errors = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
         # With next to no noise, rounding can imply correlations beyond 1, which would feed back.
@@ -130,4 +206,3 @@ class Acquisition:
         self.variance = np.maximum(self.variance - cross**2 / total, 0)
         self.cross = self.cross - cross[:, None] * (column / total)
         self.covariance = self.covariance - column[:, None] * (column / total)
-        self.counts[index] += runs

@@ -49,7 +49,7 @@ class ClassModel:
     def predict(self, shares: Array) -> Prediction:
         if not self.fits:
             nothing = np.zeros(len(shares))
-            return Prediction(shares, nothing, nothing, np.zeros((0, len(shares))), nothing)
+            return Prediction(shares, nothing, nothing, np.zeros((0, len(shares))), *[nothing] * 2)
         prediction = self.process.predict(shares)
         if not self.noiseless:
             return prediction
@@ -57,7 +57,8 @@ class ClassModel:
         unrun = np.isnan(known)
         mean = np.where(unrun, prediction.mean, (known - self.sample.origin) / self.sample.unit)
         variance = prediction.difference_variance * (unrun | unrun[0])
-        return prediction._replace(mean=mean, difference_variance=variance)
+        own = prediction.variance * unrun
+        return prediction._replace(mean=mean, difference_variance=variance, variance=own)
 
     def allowed(self, shares: Array) -> np.ndarray:
         """False for shares far nearer to one that always fails than to any that has worked."""
@@ -79,6 +80,11 @@ class ClassModel:
         smaller = (self.sample.shares <= prediction.shares[:, None]).all(2)
         best = np.where(smaller, self.sample.means, self.sample.means.max()).min(1)
         return np.maximum(best - prediction.mean, 0)
+
+    def was_run(self, shares: Array) -> np.ndarray:
+        return np.array(
+            [point in self.data.costs for point in points(self.lattice.coarsen(shares))]
+        )
 
     def shows_no_loss(self, point: Point) -> bool:
         """Whether the class has less than it started with, and no run has shown any loss by it."""
@@ -137,6 +143,13 @@ class HierarchicalModel:
     @property
     def drew(self) -> bool:
         return any(each.data.drew for each in self.classes)
+
+    def rescale(self, lattices: list[Lattice]) -> None:
+        """Compare shares in other coordinates from now on."""
+        for each, lattice in zip(self.classes, lattices, strict=True):
+            each.lattice, each.fitted_at, each.compared_at = lattice, 0, 0
+            for process in each.processes:
+                process.lattice = lattice
 
     def repeats_needed(self) -> int:
         """How many identical repeats suggest no noise: more where equal costs are common."""

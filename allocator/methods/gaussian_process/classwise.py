@@ -35,8 +35,7 @@ class ClasswiseSearch(GaussianProcessSearch):
     def _record(self, runs: list[tuple[Request, Outcome | None]]) -> None:
         for request, outcome in runs:
             assert request.row is not None
-            cost, drew = (outcome.costs[0], outcome.drew) if outcome else (math.nan, False)
-            self.classes[request.row].data.add(request.amounts, cost, drew)
+            self.add_run(request.row, request.amounts, outcome, 0)
 
     def _initial_design(self, left: int) -> list[Request]:
         size = initial_design.design_size(self.space.types, left / self.space.classes)
@@ -57,28 +56,28 @@ class ClasswiseSearch(GaussianProcessSearch):
         return [Request(j, point, 1) for _, j, point in sorted(runs)[: self.model.repeats_needed()]]
 
     def _repeat_design(self, left: int) -> list[Request]:
-        self.model.judge_noise()
+        self.judge_noise()
         batch = _Batch(self.classes)
         times = max(c.MIN_DESIGN_RUNS, round(math.log10(self.granted / self.space.classes)))
         for count in range(2, times + 1):
             for j, each in enumerate(self.classes):
-                for point in [] if each.noiseless else each.data.panels[-1]:
+                for point in [] if self.is_noiseless(j) else each.data.panels[-1]:
                     batch.bring(j, point, count)
         return batch.requests
 
     def _acquire(self, left: int) -> list[Request]:
         """Give each next run to the class where its value is greatest."""
         batch = _Batch(self.classes)
-        size, incumbent = self.batch_size(left), self.incumbent
+        size, incumbents = self.batch_size(left), self.incumbents
         least = max(1, size // (c.CHOICES_PER_CLASS * self.space.classes))
         held, queue = {}, []
         for j, each in enumerate(self.classes):
-            if each.noiseless:
+            for incumbent in incumbents if any(m.classes[j].noiseless for m in self.models) else ():
                 for point in noiseless.challengers(incumbent, j, c.NOISELESS_BATCH):
                     batch.bring(j, point, 1)
-            elif each.fits and each.lattice.size > 1:
-                held[j] = self._run_held_share(batch, j)
-                queue.append((-value_bounds(incumbent, j).sum(), j))
+            if not self.is_noiseless(j) and each.fits and each.lattice.size > 1:
+                held[j] = self._run_held_shares(batch, j)
+                queue.append((-sum(value_bounds(case, j).sum() for case in incumbents), j))
         # Lazy evaluation: a class waits with a bound on its runs' value until that comes first.
         heapq.heapify(queue)
         acquisitions: dict[int, Acquisition] = {}
@@ -88,27 +87,31 @@ class ClasswiseSearch(GaussianProcessSearch):
                 for point, count in acquisitions[j].plan_choice():
                     batch.bring(j, point, count)
             else:
-                acquisitions[j] = Acquisition(incumbent, j)
-                acquisitions[j].plan_held_share(held[j])
+                acquisitions[j] = Acquisition(incumbents, j)
+                for case, count in enumerate(held[j]):
+                    acquisitions[j].plan_held_share(count, case)
             heapq.heapreplace(queue, (-acquisitions[j].choose(least), j))
         # Where the budget ends within the batch, every class gets its first runs.
         return sorted(batch.requests, key=lambda request: request.stream)
 
-    def _run_held_share(self, batch: _Batch, row: int) -> int:
-        """Run the plan directly, however sure the posterior is. Gives the number of runs due."""
-        each, spent = self.classes[row], self.spent / self.space.classes
-        (point,) = points(each.lattice.coarsen(self.incumbent.plan[row, None]))
-        part = c.INCUMBENT_PART_IF_NO_LOSS if each.shows_no_loss(point) else c.INCUMBENT_PART
-        # In powers of two, or every class would have a new run to fit in every batch.
-        count = max(c.MIN_INCUMBENT_RUNS, int(2 ** math.floor(math.log2(part * spent))))
-        if self.incumbent.allowed[row][0]:
-            batch.bring(row, point, count)
-        return count
+    def _run_held_shares(self, batch: _Batch, row: int) -> list[int]:
+        """Run the plans directly, however sure the posterior is. Gives each case's runs due."""
+        each, counts = self.classes[row], []
+        held = points(each.lattice.coarsen(np.array([case.plan[row] for case in self.incumbents])))
+        spent = self.spent / self.space.classes / len(set(held))
+        for point, incumbent in zip(held, self.incumbents, strict=True):
+            unseen = any(model.classes[row].shows_no_loss(point) for model in self.models)
+            part = c.INCUMBENT_PART_IF_NO_LOSS if unseen else c.INCUMBENT_PART
+            # In powers of two, or every class would have a new run to fit in every batch.
+            counts.append(max(c.MIN_INCUMBENT_RUNS, int(2 ** math.floor(math.log2(part * spent)))))
+            if incumbent.allowed[row][0]:
+                batch.bring(row, point, counts[-1])
+        return counts
 
     def _run_new_shares(self, left: int) -> list[Request]:
         classes = self.space.classes
         most = max(c.NOISELESS_BATCH, self.spent // classes // c.NOISELESS_GROWTH_DIVISOR)
-        wanted = noiseless.next_shares(self.incumbent, classes, most, left // c.EXHAUSTIVE_DIVISOR)
+        wanted = noiseless.next_shares(self.incumbents, most, left // c.EXHAUSTIVE_DIVISOR)
         data = [each.data for each in self.classes]
         return [Request(j, p, data[j].count(p)) for j, shares in enumerate(wanted) for p in shares]
 
@@ -116,6 +119,8 @@ class ClasswiseSearch(GaussianProcessSearch):
         batch = _Batch(self.classes)
         for j, each in enumerate(self.classes):
             if each.data.drew:
-                for point in points(np.array([self.incumbent.plan[j], each.lattice.start])):
+                for point in points(
+                    np.array([*(i.plan[j] for i in self.incumbents), each.lattice.start])
+                ):
                     batch.bring(j, point, self.rare_event_runs)
         return batch.requests

@@ -93,6 +93,20 @@ IMPROVEMENT_ROUNDS = 2  # the second looks around the shares that the first move
 CLIFF_CHANCE = 0.01  # that a share never run is as bad as the best smaller one that was
 FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing share if it can
 
+# --- forecast
+CHANCE_FREEDOM = 12  # Student's tails, since the variances are estimated too
+LEVEL_BIAS = 0.2  # in standard errors: choosing flatters every class
+UNRUN_ERROR = 1.5  # a kernel is surer than it should be
+LIKELY = 0.85  # a chance of meeting the ceilings that is not worth a remark
+
+# --- limited_incumbent
+LIMITED_ROUNDS = 3  # the margin of a ceiling on a sum follows the plan, so it needs a third
+SPARE_WEIGHT = 1e-3  # of the sum beside the worst class: it only breaks ties
+LEAST_RISE, RISES = 1e-3, 64  # of a ceiling's level, and the rises tried: six bisections
+SAFE_CHANCE = 0.995  # an option so likely to keep its ceilings is what a class would fall back on
+LEAST_STAKE = 1e-3  # of a typical reduced cost: with nothing else at stake, runs check the plan
+MARGIN_STAKE = 2.5  # sqrt(2 pi), the factor that the density of a tie leaves out
+
 # --- acquisition
 TIE_FREEDOM = 6  # Student's tails, since a posterior is often surer than it should be
 CHALLENGERS, RUN_BEFORE, SPACED = 12, 8, 3  # the options of each kind that may be run: bounds time
@@ -116,6 +130,7 @@ MIN_BATCH = 6  # in units of budget
 LAST_BATCH = 1.3  # a remainder of under so many batches is not worth splitting
 ERRORS_TO_LEAVE_EVEN, ERRORS_TO_LEAVE_CHOSEN = 2.0, 3.0  # a chosen start is likelier to be good
 SELECTION_BIAS = 0.3  # in standard errors: choosing flatters every class that moved
+RESCALE_RATIO = 2  # between the incumbent's widths and the coordinates', at which they follow it
 EVEN_TOLERANCE = 1e-6  # of a divisible total
 RARE_EVENT_DIVISOR, MAX_RARE_EVENT_RUNS = 8, 100  # plan and start each get an eighth of the budget
 

@@ -4,34 +4,44 @@ With e_j the standard error of class j's part of the saving, the incumbent repla
 
     posterior mean saving > z max(sqrt(sum_j e_j^2), SELECTION_BIAS sum_j e_j)               (1)
 
-where z is ERRORS_TO_LEAVE_EVEN for the even split, and otherwise ERRORS_TO_LEAVE_CHOSEN.
+where z is ERRORS_TO_LEAVE_EVEN for the even split, and otherwise ERRORS_TO_LEAVE_CHOSEN. A start
+that is not likely to meet the ceilings is always replaced.
 """
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
+from allocator.estimate import Estimate
+from allocator.goal import CONFIDENCE
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.class_model import HierarchicalModel
+from allocator.methods.gaussian_process.forecast import Forecast, Saving
 from allocator.methods.gaussian_process.incumbent import Incumbent
+from allocator.methods.gaussian_process.limited_incumbent import LimitedIncumbent
 from allocator.methods.gaussian_process.sensitivity import Sensitivity
-from allocator.methods.interface import BatchSearch, Insight, Outcome, Request
+from allocator.methods.gaussian_process.share_lattice import typical_widths
+from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request
 from allocator.space import Space, project
 
 
 class GaussianProcessSearch(BatchSearch):
     """Run the initial design, test for noise, repeat the design; then follow the acquisition.
 
-    Subclasses choose the runs of each stage, and add their outcomes to the classes' data.
+    Subclasses choose the runs of each stage, and add their outcomes to the classes' data. There is
+    a model for each signal, all on the same runs, and an incumbent for each case.
     """
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self.model = HierarchicalModel(space)
-        self.classes = self.model.classes
-        self.incumbent = Incumbent(space, self.model.rows, rng)
-        self._z = c.ERRORS_TO_LEAVE_EVEN if _starts_even(space) else c.ERRORS_TO_LEAVE_CHOSEN
+        self.models = [HierarchicalModel(space) for _ in range(space.goal.signals)]
+        self.model, self.classes = self.models[0], self.models[0].classes
+        self.incumbents = [_incumbent(case, self.models, rng) for case in space.cases or (space,)]
+        self.incumbent = next(each for each in self.incumbents if each.space is space.own_case)
+        self._answers = [Answer(each.plan) for each in self.incumbents]
+        self._widths = typical_widths(space)
         self._opening = [self._initial_design, self._test_for_noise, self._repeat_design]
 
     def propose(self, left: int) -> list[Request]:
@@ -40,7 +50,7 @@ class GaussianProcessSearch(BatchSearch):
                 return requests
         if not self.history:
             self._update()
-        if self.model.noiseless:
+        if self.noiseless:
             return self._run_new_shares(left) or self._watch_for_rare_events()
         return self._acquire(left)
 
@@ -72,6 +82,23 @@ class GaussianProcessSearch(BatchSearch):
         """A model that draws random numbers may only seem noiseless, so keep repeating a while."""
 
     @property
+    def noiseless(self) -> bool:
+        return all(model.noiseless for model in self.models)
+
+    def is_noiseless(self, row: int) -> bool:
+        return all(model.classes[row].noiseless for model in self.models)
+
+    def judge_noise(self) -> None:
+        for model in self.models:
+            model.judge_noise()
+
+    def add_run(self, row: int, point: tuple[float, ...], outcome: Outcome | None, at: int) -> None:
+        """Take in a class's run, whose values are at this place in each signal."""
+        for s, model in enumerate(self.models):
+            cost, drew = (outcome.signals[s][at], outcome.drew) if outcome else (math.nan, False)
+            model.classes[row].data.add(point, cost, drew)
+
+    @property
     def rare_event_runs(self) -> int:
         budget = self.granted // self.space.runs_per_unit
         return min(budget // c.RARE_EVENT_DIVISOR, c.MAX_RARE_EVENT_RUNS)
@@ -81,32 +108,86 @@ class GaussianProcessSearch(BatchSearch):
         size = max(c.BATCH_GROWTH * self.spent, c.MIN_BATCH * self.space.runs_per_unit)
         return left if left < c.LAST_BATCH * size else math.ceil(min(size, left / 2))
 
-    def _update(self) -> None:
-        """Bring the posterior, the incumbent and the answer up to date with the data."""
-        last = self.spent >= self.granted
-        self.model.update(self.incumbent.plan, everything=last)
-        self.incumbent.improve(last)
-        before, after, errors = 0.0, 0.0, []
-        for j in range(self.space.classes):
-            prediction = self.incumbent.predictions[j]
-            start = (prediction.shares == self.space.start[j]).all(1).argmax()
-            before, after = before + prediction.mean[start], after + prediction.mean[0]
-            errors.append(math.sqrt(prediction.difference_variance[start]))
-        moves = before - after > self._z * max(math.hypot(*errors), c.SELECTION_BIAS * sum(errors))
-        plan, cost = (self.incumbent.plan, after) if moves else (self.space.start, before)
-        self.answer(plan, float(cost) * self.model.unit + self.model.origin * self.space.classes)
+    def answers(self) -> list[Answer]:
+        return list(self._answers)
+
+    def saving_if(self, eased: Space) -> Estimate | None:
+        goal, plan = self.space.goal, self.incumbent.plan
+        if not self.history or (now := Forecast(goal, self.models, plan)).chance < c.LIKELY:
+            return None
+        eased = replace(eased, start=eased.nearest(eased.with_reserve(plan)))
+        # A generator of its own, so that asking changes nothing in the search.
+        other = LimitedIncumbent(eased, self.models, np.random.default_rng(0))
+        other.solution = getattr(self.incumbent, "solution", None)
+        other.improve(last=True)
+        saving = Forecast(eased.goal, self.models, other.plan).saving_over(now)
+        return Estimate._around(saving.mean, c.INTERVAL_ERRORS * saving.error)
 
     def insight(self) -> Insight:
         if not self.history:
             return Insight()
-        steps = Sensitivity(self.space, self.model, self._answer)
-        noise = "none seen" if self.model.noiseless else "present"
+        steps = Sensitivity(self.space.own_case, self.models, self._answer)
+        noise = "none seen" if self.noiseless else "present"
         return Insight(
             steps.margins(),
             steps.ties(),
             {"noise": noise, "batches": len(self.history)},
-            noiseless=self.model.noiseless and not self.model.drew,
+            noiseless=self.noiseless and not self.model.drew,
         )
+
+    def _update(self) -> None:
+        """Bring the posterior, the incumbents and the answers up to date with the data."""
+        last = self.spent >= self.granted
+        self._follow_free_totals()
+        for model in self.models:
+            model.update(self.incumbent.plan, everything=last)
+        for k, incumbent in enumerate(self.incumbents):
+            incumbent.improve(last)
+            self._answers[k], cost = self._choose(incumbent)
+            if incumbent is self.incumbent:
+                self.answer(self._answers[k].plan, cost)
+
+    def _choose(self, incumbent: Incumbent) -> tuple[Answer, float]:
+        """The incumbent or the start, and its objective."""
+        space, model = incumbent.space, self.model
+        if not space.goal.is_plain:
+            start, best = (
+                Forecast(space.goal, self.models, p) for p in (space.start, incumbent.plan)
+            )
+            if start.chance < CONFIDENCE or _is_clear(best.saving_over(start), space):
+                return Answer(incumbent.plan, best.chance), best.objective
+            return Answer(space.start, start.chance), start.objective
+        before, after, errors = 0.0, 0.0, []
+        for j in range(space.classes):
+            prediction = incumbent.predictions[j]
+            at = (prediction.shares == space.start[j]).all(1).argmax()
+            before, after = before + prediction.mean[at], after + prediction.mean[0]
+            errors.append(math.sqrt(prediction.difference_variance[at]))
+        moves = _is_clear(Saving(before - after, errors), space)
+        plan, cost = (incumbent.plan, after) if moves else (space.start, before)
+        return Answer(plan), float(cost) * model.unit + model.origin * space.classes
+
+    def _follow_free_totals(self) -> None:
+        """Take the coordinates from the incumbent, once its scale is far from theirs."""
+        plan = self.incumbent.plan
+        widths = typical_widths(replace(self.space, start=plan))
+        if (np.abs(np.log(widths / self._widths)) > math.log(c.RESCALE_RATIO)).any():
+            self._widths = widths
+            lattices = [each.lattice.around(plan[j], widths) for j, each in enumerate(self.classes)]
+            for model in self.models:
+                model.rescale(lattices)
+
+
+def _incumbent(
+    space: Space, models: list[HierarchicalModel], rng: np.random.Generator
+) -> Incumbent:
+    return (Incumbent if space.is_plain else LimitedIncumbent)(space, models, rng)
+
+
+def _is_clear(saving: Saving, space: Space) -> bool:
+    """(1)."""
+    z = c.ERRORS_TO_LEAVE_EVEN if _starts_even(space) else c.ERRORS_TO_LEAVE_CHOSEN
+    return bool(saving.mean > z * max(saving.error, c.SELECTION_BIAS * sum(saving.errors)))
 
 
 def _starts_even(space: Space) -> bool:

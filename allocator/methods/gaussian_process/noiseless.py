@@ -1,6 +1,7 @@
 """Which shares are still worth a run where a class's cost has no noise.
 
-With the reduced cost r and standard error e of `incumbent`, an option is a challenger if
+With the gap r and the standard error e of a `Stake` (|r| unless it is relative), an option is a
+challenger if
 
     RULED_OUT_ERRORS e - max(r, 0) > NEGLIGIBLE_GAIN spread
 
@@ -17,27 +18,45 @@ from allocator.space import Array
 
 
 def challengers(incumbent: Incumbent, row: int, most: int) -> list[Point]:
-    """The share held and its challengers, if they have not been run."""
-    model, prediction = incumbent.rows[row], incumbent.predictions[row]
-    if not model.fits:
-        return []
-    error = np.sqrt(prediction.difference_variance)
-    gain = c.RULED_OUT_ERRORS * error - np.maximum(incumbent.reduced_costs(row), 0)
-    order = np.argsort(-gain / (error + c.TINY), kind="stable")
-    order = order[gain[order] > c.NEGLIGIBLE_GAIN * (model.sample.spread or np.inf)]
-    return _unrun(model, prediction.shares[[0, *order]])[:most]
+    """The share held and its challengers in signals with no noise, if they have not been run."""
+    shares = incumbent.predictions[row].shares
+    order: list[tuple[float, int]] = []
+    for stake in incumbent.stakes(row):
+        model = incumbent.models[stake.signal].rows[row]
+        if model.fits and model.noiseless:
+            error = np.sqrt(stake.variance)
+            gain = c.RULED_OUT_ERRORS * error - np.maximum(
+                stake.gap, 0 if stake.relative else -stake.gap
+            )
+            counts = (gain > c.NEGLIGIBLE_GAIN * (model.sample.spread or np.inf)) & (
+                stake.weight > 0
+            )
+            order += [
+                (-np.inf, 0),
+                *((-gain[k] / (error[k] + c.TINY), k) for k in np.flatnonzero(counts).tolist()),
+            ]
+    return (
+        _unrun(incumbent.rows[row], shares[[k for _, k in sorted(order)]])[:most] if order else []
+    )
 
 
-def next_shares(incumbent: Incumbent, classes: int, most: int, spare: int) -> list[list[Point]]:
+def next_shares(incumbents: list[Incumbent], most: int, spare: int) -> list[list[Point]]:
     """By class: challengers; failing any, neighbours; failing those, all of a small lattice.
 
     The posterior can be wrong about a step or a spike, so the last two do not rely on it. `spare`
     is the number of runs that whole lattices may take.
     """
-    models = incumbent.rows[:classes]
-    if any(wanted := [challengers(incumbent, j, most) for j in range(classes)]):
+    models = incumbents[0].models[0].classes
+    wanted = [
+        list(dict.fromkeys(point for each in incumbents for point in challengers(each, j, most)))
+        for j in range(len(models))
+    ]
+    if any(wanted):
         return wanted
-    wanted = [_unrun(m, m.lattice.neighbours(incumbent.plan[j])) for j, m in enumerate(models)]
+    wanted = [
+        _unrun(m, np.vstack([m.lattice.neighbours(each.plan[j]) for each in incumbents]))
+        for j, m in enumerate(models)
+    ]
     if any(wanted):
         return wanted
     small = c.EXHAUSTIVE_LATTICE

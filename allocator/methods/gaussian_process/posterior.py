@@ -60,6 +60,16 @@ class Prediction(NamedTuple):
     slope: Array  # D
     whitened: Array  # B
     difference_variance: Array  # of each share's cost less the first's
+    variance: Array
+
+    def take(self, chosen: np.ndarray) -> "Prediction":
+        return Prediction(self.shares[chosen], *(part[..., chosen] for part in self[1:]))
+
+    @staticmethod
+    def join(parts: list["Prediction"]) -> "Prediction":
+        """The shares of all the parts. Each difference is still from its own part's first."""
+        shares, *rest = zip(*parts, strict=True)
+        return Prediction(np.vstack(shares), *(np.concatenate(each, axis=-1) for each in rest))
 
 
 class GaussianProcess:
@@ -110,12 +120,11 @@ class GaussianProcess:
         own = slope**2 * variance
         difference = own + slope[0] ** 2 * variance[0] - 2 * slope * slope[0] * with_first
         difference[0] = 0
-        return Prediction(shares, mean, slope, whitened, np.maximum(difference, 0))
+        return Prediction(shares, mean, slope, whitened, np.maximum(difference, 0), own)
 
-    def covariance(self, prediction: Prediction, chosen: np.ndarray) -> Array:
-        """Of the costs at the chosen ones of a prediction's shares."""
-        shares, slope = prediction.shares[chosen], prediction.slope[chosen]
-        whitened = prediction.whitened[:, chosen]
+    def covariance(self, prediction: Prediction) -> Array:
+        """Of the costs at a prediction's shares."""
+        shares, slope, whitened = prediction.shares, prediction.slope, prediction.whitened
         return (self._kernel(shares, shares) - whitened.T @ whitened) * slope * slope[:, None]
 
     def _kernel(self, first: Array, second: Array) -> Array:

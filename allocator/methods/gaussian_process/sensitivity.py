@@ -3,6 +3,8 @@
 The saving of a step d in class j is f_j(x_j) - f_j(x_j + d), with its posterior mean and variance.
 A transfer's saving is the sum of its two classes', which are independent. Intervals are
 mean +- INTERVAL_ERRORS standard errors, and a tie is a transfer whose interval reaches up to zero.
+Under limits or another goal, each is then judged as a whole plan, and left out if it breaks a limit
+or is not likely to meet a ceiling that the plan does.
 """
 
 import math
@@ -12,6 +14,7 @@ import numpy as np
 from allocator.estimate import Estimate
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.class_model import HierarchicalModel
+from allocator.methods.gaussian_process.forecast import Forecast
 from allocator.methods.gaussian_process.share_lattice import typical_widths
 from allocator.methods.interface import Margin, Move
 from allocator.space import Array, Space
@@ -20,7 +23,9 @@ from allocator.space import Array, Space
 class Sensitivity:
     """The saving, and its variance, by class, direction (more, less) and type."""
 
-    def __init__(self, space: Space, model: HierarchicalModel, plan: Array) -> None:
+    def __init__(self, space: Space, models: list[HierarchicalModel], plan: Array) -> None:
+        self._space, self._plan, model = space, plan, models[0]
+        self._forecast = None if space.is_plain else Forecast(space.goal, models, plan)
         fine = typical_widths(space) / c.MARGINS_PER_WIDTH
         self.sizes = np.where(space.divisible & (fine < 1), 10 ** np.floor(np.log10(fine)), 1)
         moves = np.vstack([np.zeros(space.types), np.diag(self.sizes), -np.diag(self.sizes)])
@@ -31,17 +36,24 @@ class Sensitivity:
             prediction = each.predict(shares)
             possible = (shares == wanted).all(1) & each.allowed(shares)
             saving = (prediction.mean[0] - prediction.mean) * model.unit
+            if self._forecast and j < space.classes:
+                saving = _own_saving(self._forecast, space, j, shares, saving)
+            elif space.has_reserve and j == space.classes:
+                possible[1:] &= ~np.tile(np.broadcast_to(space.free, space.types), 2)
             self.saving[j] = np.where(possible, saving, -np.inf)[1:].reshape(2, -1)
             self.variance[j] = prediction.difference_variance[1:].reshape(2, -1) * model.unit**2
 
     def margins(self) -> list[Margin]:
-        found = []
+        found: list[Margin] = []
+        if self._space.goal.objective is None:  # a unit is worth its price
+            return found
         for i, size in enumerate(self.sizes.tolist()):
             for side, step in enumerate((size, -size)):
-                j = int(self.saving[:, side, i].argmax())
-                if np.isfinite(self.saving[j, side, i]):
-                    saving = _estimate(self.saving[j, side, i], self.variance[j, side, i])
-                    found.append(Margin(i, step, j, saving))
+                savings = self.saving[:, side, i]
+                for j in np.argsort(-savings, kind="stable")[: np.isfinite(savings).sum()].tolist():
+                    if saving := self._judged(i, {j: step}, savings[j], self.variance[j, side, i]):
+                        found.append(Margin(i, step, j, saving))
+                        break
         return found
 
     def ties(self) -> list[Move]:
@@ -50,13 +62,48 @@ class Sensitivity:
         for i, size in enumerate(self.sizes.tolist()):
             takers, givers = np.argsort(-upper[:, :, i].T, kind="stable")[:, : c.MAX_TIES].tolist()
             for source, target in ((s, t) for s in givers for t in takers if s != t):
-                saving = _estimate(
+                saving = self._judged(
+                    i,
+                    {source: -size, target: size},
                     self.saving[source, 1, i] + self.saving[target, 0, i],
                     self.variance[source, 1, i] + self.variance[target, 0, i],
                 )
-                if saving.high >= 0:
+                if saving and saving.high >= 0:
                     found.append(Move(i, size, source, target, saving))
         return sorted(found, key=lambda move: -move.saving.mean)[: c.MAX_TIES]
+
+    def _judged(
+        self, kind: int, steps: dict[int, float], mean: float, variance: float
+    ) -> Estimate | None:
+        """The saving from these rows' steps, if the plan may take them."""
+        space, now = self._space, self._forecast
+        if now is None or mean == -np.inf:
+            return _estimate(mean, variance)
+        plan = self._plan.copy()
+        plan[list(steps), kind] += list(steps.values())
+        if space.limits is not None and not space.limits.hold(plan[: space.classes]):
+            return None
+        if space.goal.is_plain:
+            return _estimate(mean, variance)
+        then = now.changed({j: plan[j] for j in steps})
+        if then.chance < min(now.chance, c.LIKELY):
+            return None
+        saving = then.saving_over(now)
+        return _estimate(saving.mean, saving.error**2)
+
+
+def _own_saving(forecast: Forecast, space: Space, row: int, shares: Array, fall: Array) -> Array:
+    """The objective's saving at each share, given the fall in signal 0. The first is held."""
+    goal, means = space.goal, forecast.levels[0, 0]
+    if goal.objective is None:
+        assert goal.prices is not None
+        return (shares[0] - shares) @ goal.prices[row]
+    if not goal.worst:
+        return fall
+    others, own = np.delete(means, row).max(initial=-np.inf), means[row] - fall
+    # Of steps that leave the worst as it is, the best helps a class near it, or harms none such.
+    nearness = np.where(fall > 0, means[row], -own)
+    return means.max() - np.maximum(others, own) + c.ROUNDING * nearness
 
 
 def _estimate(mean: float, variance: float) -> Estimate:

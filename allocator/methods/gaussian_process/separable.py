@@ -8,32 +8,33 @@ from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process import initial_design, noiseless
 from allocator.methods.gaussian_process.acquisition import Acquisition
 from allocator.methods.gaussian_process.gp_search import GaussianProcessSearch
+from allocator.methods.gaussian_process.incumbent import Incumbent
 from allocator.methods.gaussian_process.share_lattice import points
 from allocator.methods.interface import Outcome, Request, system_request
-from allocator.solving.knapsack import Picks, Tables, lagrange_multipliers, solve
+from allocator.solving.knapsack import Picks
 from allocator.space import Array, Space
 
 
 class SeparableSearch(GaussianProcessSearch):
     """Packs the shares that each class most needs run into allocations that meet the totals.
 
-    A batch is a panel: a few allocations, all on the same fresh streams.
+    A batch is a panel: a few allocations, all on the same fresh streams. The cases of a frontier
+    take turns.
     """
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         self._design: list[Array] = []
         self._asked: set[Request] = set()
-        self._streams = self._panel_start = 0
+        self._streams = self._panel_start = self._turn = 0
 
     def _record(self, runs: list[tuple[Request, Outcome | None]]) -> None:
         # A share may come up twice on one stream; the first run that worked stands for both.
         for request, outcome in sorted(runs, key=lambda run: (run[0].stream, run[1] is None)):
             shares = points(np.reshape(request.amounts, (self.space.classes, -1)))
-            costs, drew = outcome[:2] if outcome else ([math.nan] * len(shares), False)
-            for each, point, cost in zip(self.classes, shares, costs, strict=True):
-                if each.data.count(point) == request.stream - self._panel_start:
-                    each.data.add(point, cost, drew)
+            for j, point in enumerate(shares):
+                if self.classes[j].data.count(point) == request.stream - self._panel_start:
+                    self.add_run(j, point, outcome, j)
 
     def _initial_design(self, left: int) -> list[Request]:
         space = self.space
@@ -41,7 +42,10 @@ class SeparableSearch(GaussianProcessSearch):
         design = initial_design.unit_design(space.types, size, self.rng)
         rows = [(each.lattice, self.rng.permutation(design)) for each in self.model.rows]
         shares = [initial_design.scaled_design(*row) for row in rows]
-        self._design = [space.start, *map(space.nearest, np.stack(shares, axis=1))]
+        self._design = [space.start]
+        for point in np.stack(shares, axis=1):
+            case = self.incumbents[self._next_case()].space
+            self._design.append(case.nearest(np.where(space.free, case.with_reserve(point), point)))
         return self._requests(self._design, range(1))
 
     def _test_for_noise(self, left: int) -> list[Request]:
@@ -49,43 +53,51 @@ class SeparableSearch(GaussianProcessSearch):
         return self._requests(self._design[:repeats], range(1, 2))
 
     def _repeat_design(self, left: int) -> list[Request]:
-        self.model.judge_noise()
-        return [] if self.model.noiseless else self._requests(self._design, range(1, 2))
+        self.judge_noise()
+        return [] if self.noiseless else self._requests(self._design, range(1, 2))
 
     def _acquire(self, left: int) -> list[Request]:
         size = min(max(self.batch_size(left), c.ALLOCATIONS_PER_BATCH), left)
         streams = max(c.MIN_STREAMS, size // c.ALLOCATIONS_PER_BATCH)
         panel = self._open_panel(streams)
-        noisy = [j for j, each in enumerate(self.classes) if each.fits and not each.noiseless]
-        acquisitions = {j: Acquisition(self.incumbent, j) for j in noisy}
-        for each in acquisitions.values():
-            each.plan_held_share(streams)
-        allocations = [self.incumbent.plan]
-        for _ in range(math.ceil(size / streams) - 1):
-            picks = self._pack({j: each.option_values(streams) for j, each in acquisitions.items()})
-            allocations.append(self.incumbent.picked(picks))
+        noisy = [j for j, each in enumerate(self.classes) if each.fits and not self.is_noiseless(j)]
+        acquisitions = {j: Acquisition(self.incumbents, j) for j in noisy}
+        count, allocations = math.ceil(size / streams), []
+        for _ in range(min(len(self.incumbents), math.ceil(count / 2))):
+            allocations.append(self.incumbents[case := self._next_case()].plan)
+            for each in acquisitions.values():
+                each.plan_held_share(streams, case)
+        while len(allocations) < count:
+            incumbent = self.incumbents[
+                case := int(self._turn + len(allocations)) % len(self.incumbents)
+            ]
+            values = {j: each.option_values(streams, case) for j, each in acquisitions.items()}
+            picks = self._pack(incumbent, values)
+            allocations.append(incumbent.picked(picks))
             for j, each in acquisitions.items():
-                each.plan_option(int(picks[j]), streams)
+                each.plan_option(int(picks[j]), streams, case)
         return self._requests(allocations, panel)
 
     def _run_new_shares(self, left: int) -> list[Request]:
-        classes, incumbent = self.space.classes, self.incumbent
+        classes = self.space.classes
         spare = left // c.PACKED_EXHAUSTIVE_DIVISOR * classes
-        wanted = noiseless.next_shares(incumbent, classes, c.PACKED_NOISELESS_BATCH, spare)
-        held = zip(self.classes, points(incumbent.plan), strict=False)
-        allocations = [] if all(p in each.data.costs for each, p in held) else [incumbent.plan]
-        while any(wanted) and len(allocations) < left:
-            values = {}
-            for j, shares in enumerate(wanted):
-                options = points(incumbent.predictions[j].shares)
-                values[j] = np.array([float(point in shares) for point in options])
-            allocation = incumbent.picked(self._pack(values))
-            met = [(j, p) for j, p in enumerate(points(allocation)[:classes]) if p in wanted[j]]
-            if not met:
-                break
-            allocations.append(allocation)
-            for j, point in met:
-                wanted[j].remove(point)
+        wanted = noiseless.next_shares(self.incumbents, c.PACKED_NOISELESS_BATCH, spare)
+        allocations = []
+        for incumbent in self.incumbents:
+            held = zip(self.classes, points(incumbent.plan), strict=False)
+            allocations += [] if all(p in each.data.costs for each, p in held) else [incumbent.plan]
+            while any(wanted) and len(allocations) < left:
+                values = {}
+                for j, shares in enumerate(wanted):
+                    options = points(incumbent.predictions[j].shares)
+                    values[j] = np.array([float(point in shares) for point in options])
+                allocation = incumbent.picked(self._pack(incumbent, values))
+                met = [(j, p) for j, p in enumerate(points(allocation)[:classes]) if p in wanted[j]]
+                if not met:
+                    break
+                allocations.append(allocation)
+                for j, point in met:
+                    wanted[j].remove(point)
         return self._requests(allocations, self._open_panel(1)) if allocations else []
 
     def _watch_for_rare_events(self) -> list[Request]:
@@ -93,23 +105,28 @@ class SeparableSearch(GaussianProcessSearch):
         times = self.rare_event_runs - max(counts, default=0)
         if times <= 0 or not self.model.drew:
             return []
-        return self._requests([self.incumbent.plan, self.space.start], self._open_panel(times))
+        return self._requests(
+            [*(case.plan for case in self.incumbents), self.space.start], self._open_panel(times)
+        )
 
-    def _pack(self, values: dict[int, Array]) -> Picks:
-        """The balanced allocation of the greatest value, given that of each class's options."""
+    def _next_case(self) -> int:
+        self._turn += 1
+        return self._turn % len(self.incumbents)
+
+    def _pack(self, incumbent: Incumbent, values: dict[int, Array]) -> Picks:
+        """The feasible allocation of the greatest value, given that of each class's options."""
         costs = []
-        for j, each in enumerate(self.model.rows):
-            coordinates = each.lattice.linear_coordinates(self.incumbent.predictions[j].shares)
+        for j, each in enumerate(incumbent.rows):
+            coordinates = each.lattice.linear_coordinates(incumbent.predictions[j].shares)
             distance = np.abs(coordinates - coordinates[0]).sum(1)
-            costs.append(np.where(self.incumbent.allowed[j], distance, np.inf))
+            costs.append(np.where(incumbent.allowed[j], distance, np.inf))
         top = max((float(own.max()) for own in values.values()), default=0) or 1.0
         for j, own in values.items():
             costs[j] = costs[j] - c.VALUE_OVER_DISTANCE * own / top
-        tables = Tables(self.incumbent.steps(), costs)
-        return solve(tables, lagrange_multipliers(tables))
+        return incumbent.cheapest(costs)
 
     def _open_panel(self, streams: int) -> range:
-        for each in self.classes:
+        for each in (each for model in self.models for each in model.classes):
             each.data.open_panel()
         self._panel_start = self._streams
         return range(self._streams, self._streams + streams)

@@ -7,8 +7,12 @@ Notation; each has shape (types,), and arithmetic is by element:
 
     z(x) = (x - x0) / w                                                 linear coordinates
     u(x) = log((x - lo + LOG_OFFSET w) / (x0 - lo + LOG_OFFSET w))      log coordinates
+
+Where a total is free, the start may be far from the answer. Then w and the x0 of the coordinates
+are taken from the incumbent instead.
 """
 
+from copy import copy
 from functools import cache
 from itertools import combinations, product
 
@@ -23,7 +27,7 @@ Point = tuple[float, ...]  # a share, as a key
 def typical_widths(space: Space) -> Array:
     """How much of each type a class holds above its minimum, on average."""
     free = (space.upper > space.lower)[: space.classes].sum(0)
-    width = (space.totals - space.lower.sum(0)) / np.maximum(free, 1)
+    width = (space.usual_totals - space.lower.sum(0)) / np.maximum(free, 1)
     return np.where(space.divisible & (width > 0), width, np.maximum(width, 1))
 
 
@@ -31,21 +35,37 @@ class Lattice:
     """One class's shares. Methods take and give arrays of shape (shares, types)."""
 
     def __init__(self, space: Space, row: int, typical: Array) -> None:
-        self.lower, self.upper, self.start = space.lower[row], space.upper[row], space.start[row]
         fine = 2.0 ** np.floor(np.log2(typical / c.STEPS_PER_WIDTH))  # so that sums stay exact
-        self.step = step = np.where(space.divisible, fine, np.maximum(fine, 1))
-        self.width = np.maximum(typical, self.start - self.lower)
+        self.step = np.where(space.divisible, fine, np.maximum(fine, 1))
+        self._bound(space, row)
+        self.centre, self.width = self.start, np.maximum(typical, self.start - self.lower)
+
+    def _bound(self, space: Space, row: int) -> None:
+        self.lower, self.upper, self.start = space.lower[row], space.upper[row], space.start[row]
+        step = self.step
         self.size = float(np.prod(np.floor((self.upper - self.lower) / step) + 1))
         self._least = np.ceil((self.lower - self.start) / step) * step + self.start
         self._most = np.floor((self.upper - self.start) / step) * step + self.start
 
+    def within(self, space: Space, row: int) -> "Lattice":
+        """The same steps, from another start and within other bounds. It is for listing options."""
+        other = copy(self)
+        other._bound(space, row)
+        return other
+
+    def around(self, share: Array, typical: Array) -> "Lattice":
+        """The same shares, in coordinates that suit this one."""
+        moved = copy(self)
+        moved.centre, moved.width = share, np.maximum(typical, share - self.lower)
+        return moved
+
     def linear_coordinates(self, shares: Array) -> Array:
-        return (shares - self.start) / self.width
+        return (shares - self.centre) / self.width
 
     def log_coordinates(self, shares: Array) -> Array:
         """A unit counts for less the more a class already holds."""
         offset = c.LOG_OFFSET * self.width - self.lower
-        return np.log((shares + offset) / (self.start + offset))
+        return np.log((shares + offset) / (self.centre + offset))
 
     def nearest(self, shares: Array) -> Array:
         steps = np.round((shares - self.start) / self.step)
