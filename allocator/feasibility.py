@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from allocator.highs import SOLVER_TOLERANCE, minimise
 from allocator.rules import Array, Mask, Rules
 
 SEGMENTS = 5  # of the broken line, on each side
 FIRST_SEGMENT = 0.02  # of a divisible entry's range
 NEAR_ENOUGH = 0.05  # the relative gap at which the nearest plan is not sought further
-MOST_NODES = 200  # a limit on nodes and not on time, so that every machine gives the same plan
+MOST_NODES = 200  # a bound on time
 EXACT_NODES = 20_000  # for a plan that is the answer itself
-SOLVER_TOLERANCE = 2e-6  # HiGHS may break a row by 1e-6
 
 
 class Region(NamedTuple):
@@ -34,7 +34,9 @@ class Region(NamedTuple):
         return self._solve(np.zeros(self.lower.size))
 
     def cheapest(self, prices: Array) -> Array | None:
-        found = self._solve(prices.ravel(), options={"mip_rel_gap": 0, "node_limit": EXACT_NODES})
+        found = self._solve(
+            prices.ravel(), options={"mip_rel_gap": 0.0, "mip_max_nodes": EXACT_NODES}
+        )
         return self.any_plan() if found is None else found
 
     def most_of(self, kind: int) -> float:
@@ -57,7 +59,7 @@ class Region(NamedTuple):
         each = sparse.eye_array(size)
         link = sparse.hstack([each, *[-each] * SEGMENTS, *[each] * SEGMENTS])
         costs = np.r_[np.zeros(size), np.tile((slopes / slopes[0].min()).ravel(), 2)]
-        options = {"mip_rel_gap": NEAR_ENOUGH, "node_limit": MOST_NODES}
+        options = {"mip_rel_gap": NEAR_ENOUGH, "mip_max_nodes": MOST_NODES}
         found = self._solve(costs, (link, point.ravel(), np.tile(widths.ravel(), 2)), options)
         return self.any_plan() if found is None else found
 
@@ -88,36 +90,15 @@ class Region(NamedTuple):
         for margin in (0, SOLVER_TOLERANCE * (rules.least < rules.most)):
             least = np.r_[rules.least * per_unit + margin, sides, rules.today.ravel()[:moves]]
             most = np.r_[rules.most * per_unit - margin, sides, [np.inf] * moves]
-            found = quiet_milp(
-                np.r_[costs, np.zeros(moves)],
-                (matrix, least, most),
-                np.r_[whole, extra],
-                bounds,
-                options or {},
-            )
+            program = np.r_[costs, np.zeros(moves)], (matrix, least, most), bounds
+            found = minimise(*program, np.r_[whole, extra], None, **options or {})
             if found is None:
                 return None
-            amounts = np.where(whole, np.round(found[:size]), found[:size])
+            amounts = np.where(whole, np.round(found.point[:size]), found.point[:size])
             plan = np.clip(amounts.reshape(self.lower.shape), self.lower, self.upper) + 0.0
             if rules.hold(plan):
                 return plan
         return None
-
-
-def quiet_milp(
-    costs: Array,
-    rows: tuple[Any, ...],
-    whole: Any,
-    bounds: tuple[Any, Any],
-    options: dict[str, float],
-) -> Array | None:
-    """The best point found, where `rows` is a matrix and the least and most of its product."""
-    from scipy.optimize import milp  # slow to load
-
-    found: Array | None = milp(
-        costs, constraints=rows, integrality=whole, bounds=bounds, options=dict(options)
-    ).x
-    return found
 
 
 def conflict(region: Region, whole_units: str) -> list[str]:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from allocator.feasibility import SOLVER_TOLERANCE, quiet_milp
+from allocator.highs import SOLVER_TOLERANCE, minimise
 from allocator.solving.knapsack import Picks
 from allocator.space import Array
 
@@ -25,9 +25,9 @@ MOST_ROUNDS = 30  # a bound on time; about five are usual
 ELASTIC = 1e6  # the cost of breaking a limit by one typical use: keeps every round feasible
 NEGLIGIBLE = 1e-7  # of a typical cost or use: HiGHS's own tolerance
 LARGEST = 1e7  # typical costs; a dearer option would spoil HiGHS's precision, and is never chosen
-CORES = (150, 1500)  # options beyond each class's best; the larger if the smaller holds no choice
+CORES = (40, 300, 1500)  # options beyond each class's best: to begin, to be thorough, if need be
 GAP = 0.02  # of the distance to the relaxation, at which branch and bound stops
-MOST_NODES = 300  # a limit on nodes and not on time, so that every machine gives the same choice
+MOST_NODES = 300  # a bound on time
 
 
 class Relaxation(NamedTuple):
@@ -92,25 +92,25 @@ class Programme:
         reduced -= reduced[self._least(reduced)][self._owners]
         return Relaxation(multipliers * self._unit / self._sizes, reduced, weights)
 
-    def solve(self, relaxation: Relaxation, known: Picks | None = None) -> Picks | None:
+    def solve(self, relaxation: Relaxation, known: Picks | None, thorough: bool) -> Picks | None:
         """The best option found for each class; no worse than `known`, if that holds."""
         best = known if known is not None and self.holds(known) else None
         bound = float(relaxation.weights[self._usable] @ self._costs[self._usable])
         reduced, ranked = relaxation.reduced, np.sort(relaxation.reduced[self._usable])
-        for size in CORES:
+        edge, found = -1.0, None
+        for stage, size in enumerate(CORES):
             gap = np.inf if best is None else self._costs[best].sum() - bound
-            edge = ranked[min(len(self._firsts) + size, len(ranked)) - 1]
-            if gap <= NEGLIGIBLE:
+            complete = edge >= min(gap, ranked[-1]) or gap <= NEGLIGIBLE
+            if complete or (found is not None and stage > thorough):
                 break
-            core = (reduced <= min(edge, gap)) | (relaxation.weights > NEGLIGIBLE)
-            core &= self._best(reduced, size) | (relaxation.weights > NEGLIGIBLE)
-            if size == CORES[-1] and known is not None:
-                core[known] |= self._usable[known]
-            found = self._branch_and_bound(np.flatnonzero(core), relaxation.weights)
+            edge = ranked[min(len(self._firsts) + size, len(ranked)) - 1]
+            core = (reduced <= min(edge, gap)) & self._best(reduced, size)
+            core |= relaxation.weights > NEGLIGIBLE
+            if best is not None and stage:
+                core[best] = True
+            found = self._branch_and_bound(np.flatnonzero(core), relaxation.weights, best)
             if found is not None and self._costs[found].sum() - bound < gap - NEGLIGIBLE:
                 best = found
-            if found is not None or edge >= min(gap, ranked[-1]):
-                break
         return best
 
     def holds(self, picks: Picks) -> bool:
@@ -120,39 +120,37 @@ class Programme:
 
     def _linear_programme(self, columns: Picks) -> tuple[Array, Array, float] | None:
         """y, lambda, and by how much the limits had to give."""
-        from scipy.optimize import linprog  # slow to load
-
-        use, (least, most) = sparse.csr_array(self._use[:, columns]), self._ends
-        sides = np.r_[most + self._tolerance, self._tolerance - least]
-        finite = np.flatnonzero(np.isfinite(sides))
-        rows = sparse.csr_array(sparse.vstack([use, -use]))[finite]
-        each = self._one_each(columns)
-        found = linprog(
-            np.r_[self._costs[columns], np.full(len(finite), ELASTIC)],
-            sparse.hstack([rows, -sparse.eye_array(len(finite))]),
-            sides[finite],
-            sparse.hstack([each, sparse.csr_array((each.shape[0], len(finite)))]),
-            np.ones(each.shape[0]),
-            options={"presolve": False},
-        )
-        if found.x is None:
+        use, each, limits = self._use[:, columns], self._one_each(columns), len(self._sizes)
+        give, ones = sparse.eye_array(limits), np.ones(each.shape[0])
+        matrix = sparse.block_array([[use, give, -give], [each, None, None]])
+        least, most = self._ends + [-self._tolerance, self._tolerance]
+        costs = np.r_[self._costs[columns], np.full(2 * limits, ELASTIC)]
+        rows = matrix, np.r_[least, ones], np.r_[most, ones]
+        if (found := minimise(costs, rows, (0, np.inf), presolve="off")) is None:
             return None
-        weights, duals = np.zeros(len(self._costs)), np.zeros(len(sides))
-        weights[columns], duals[finite] = found.x[: len(columns)], -found.ineqlin.marginals
-        return weights, duals[: len(most)] - duals[len(most) :], found.x[len(columns) :].sum()
+        weights = np.zeros(len(self._costs))
+        weights[columns] = found.point[: len(columns)]
+        return weights, -found.duals[:limits], found.point[len(columns) :].sum()
 
-    def _branch_and_bound(self, core: Picks, weights: Array) -> Picks | None:
+    def _branch_and_bound(self, core: Picks, weights: Array, known: Picks | None) -> Picks | None:
         # From the relaxation's own costs, so that the relative gap is of what is left to gain.
         relaxed = np.add.reduceat(weights * np.where(self._usable, self._costs, 0), self._firsts)
-        costs = self._costs[core] - relaxed[self._owners[core]]
-        matrix, ones = sparse.vstack([self._use[:, core], self._one_each(core)]), relaxed * 0 + 1
-        (least, most), options = self._ends, {"mip_rel_gap": GAP, "node_limit": MOST_NODES}
+        costs, ones = self._costs[core] - relaxed[self._owners[core]], np.ones(len(relaxed))
+        matrix, (least, most) = (
+            sparse.vstack([self._use[:, core], self._one_each(core)]),
+            self._ends,
+        )
+        start = (
+            np.isin(core, known) * 1.0 if known is not None and np.isin(known, core).all() else None
+        )
         for margin in (-self._tolerance, SOLVER_TOLERANCE * (least < most)):
-            ends = np.r_[least + margin, ones], np.r_[most - margin, ones]
-            chosen = quiet_milp(costs, (matrix, *ends), 1, (0, 1), options)
-            if chosen is None:
+            rows = matrix, np.r_[least + margin, ones], np.r_[most - margin, ones]
+            found = minimise(
+                costs, rows, (0, 1), True, start, mip_rel_gap=GAP, mip_max_nodes=MOST_NODES
+            )
+            if found is None:
                 return None
-            if self.holds(picks := core[chosen > 0.5]):
+            if self.holds(picks := core[found.point > 0.5]):
                 return picks
         return None
 

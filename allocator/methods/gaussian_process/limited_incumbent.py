@@ -75,6 +75,7 @@ class Options:
         self.allowed = np.hstack([incumbent.allowed[j] for j in classes])
         self.risk = (1 - CONFIDENCE) / max(len(self.goal.ceilings), 1)
         self.z = float(stdtrit(c.CHANCE_FREEDOM, 1 - self.risk))
+        self._last = last
         self._guess = incumbent.solution.multipliers if incumbent.solution else None
         self._scales = [abs(level) or models[s].unit for s, level, _ in self.goal.ceilings]
 
@@ -135,7 +136,7 @@ class Options:
         if (relaxation := programme.relax(self._guess if same else None)) is None:
             return None
         known = self.held if known is None else known
-        picks = known if relaxed else programme.solve(relaxation, known)
+        picks = known if relaxed else programme.solve(relaxation, known, self._last)
         return None if picks is None else Solution(picks, relaxation.multipliers, levels)
 
     def _row(self, index: int, level: Array) -> tuple[Array, float]:
