@@ -68,7 +68,7 @@ def allocator(capfd, tmp_path, monkeypatch):
 
     def call(line):
         words = line.split()
-        if words[0] in ("run", "evaluate") and "--workers" not in words:
+        if words[0] in ("run", "evaluate", "frontier") and "--workers" not in words:
             words += ["--workers", "1"]
         return Finished(execute(words), *capfd.readouterr())
 

@@ -1,10 +1,15 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from allocator import allocate
+from allocator.models.registry import shipped_scenario
+from allocator.models.scenario import load_scenario
+from benchmarks.erlang import erlang_c
 from benchmarks.real_data import station_failures
-from examples import bike_share, own_simpy_model
+from examples import bike_share, clinic, own_simpy_model
 
 
 def test_the_workshop_agrees_with_the_machine_repair_formula():
@@ -14,6 +19,24 @@ def test_the_workshop_agrees_with_the_machine_repair_formula():
     rngs = np.random.default_rng(0).spawn(20)
     runs = [own_simpy_model.machines_down("Paint", {"mechanics": 2}, rng) for rng in rngs]
     assert np.mean(runs) == pytest.approx(np.average(range(machines + 1), weights=odds), rel=0.1)
+
+
+def test_the_clinic_agrees_with_pollaczek_khinchine_where_only_a_clerk_is_scarce(monkeypatch):
+    model = clinic.problem.cost.__globals__
+    monkeypatch.setitem(model, "PATIENTS_PER_HOUR", 7.5)
+    monkeypatch.setitem(model, "OPEN_MINUTES", 12_000)
+    staff = dict.fromkeys(clinic.PAY_PER_DAY, 50) | {"clerks": 1}
+    wait = clinic.problem.cost("Clinic", staff, np.random.default_rng(0))["wait"]
+    assert wait == pytest.approx(erlang_c(1, 0.5) * 4 / 0.5 * (1 + 1 / 2) / 2, rel=0.15)
+
+
+def test_the_clinic_example_asks_what_the_scenario_does():
+    ours, theirs = clinic.problem, load_scenario(shipped_scenario("clinic")).study.problem
+    assert (ours.resources, ours.limits) == (theirs.resources, theirs.limits)
+    assert ours.prices.equals(theirs.prices)
+    result = allocate(ours, budget=40, confirm=4)
+    assert result.spend == result.allocation.loc["Clinic"] @ pd.Series(clinic.PAY_PER_DAY)
+    assert len(set(result.outputs["output"])) == 3 and result.targets["mean"].item() < 15
 
 
 def test_the_station_formula_on_a_case_with_one_bike():

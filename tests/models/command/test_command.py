@@ -72,6 +72,29 @@ def test_a_system_may_log_and_then_print_a_cost_for_each_class(study):
     assert system.solve(budget=0, confirm=1).result.cost.mean == 8
 
 
+def test_a_system_may_give_named_outputs_by_class_and_null(study):
+    program = (
+        "vans = {k: s['vans'] for k, s in ask['allocation'].items()}\n"
+        "outputs = {'miles': vans, 'fuel': 7, 'tolls': {'a': 1, 'é': None}, 'fines': None}\n"
+        "print(json.dumps(outputs, indent=1).replace(': {', ':\\n{'))"
+    )
+    system = study(program, f'system = {PYTHON}\nobjective = "miles"')
+    means = system.solve(budget=0, confirm=1).result.outputs.set_index(["output", "class"])["mean"]
+    assert means.dropna().to_dict() == {
+        ("miles", "(total)"): 4,
+        ("miles", "a"): 2,
+        ("miles", "é"): 2,
+        ("fuel", "(total)"): 7,
+        ("tolls", "a"): 1,
+    }
+
+
+def test_null_for_a_needed_output_is_a_failed_run(study):
+    silent = study("print(json.dumps({'miles': None}))", f'cost = {PYTHON}\nobjective = "miles"')
+    with pytest.raises(SimulationError, match="None for the output 'miles'"):
+        silent.solve(budget=0, confirm=1)
+
+
 def test_workers_give_the_same_figures(study):
     noisy = study("print(ask['seed'] % 100)")
     one, two = (noisy.solve(budget=0, confirm=2, workers=count).result.cost for count in (1, 2))

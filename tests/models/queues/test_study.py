@@ -28,7 +28,8 @@ def study(tmp_path):
 
 
 def mean_cost(study, **share):
-    return np.mean([study.cost("a", share, np.random.default_rng(seed)) for seed in range(4)])
+    runs = [study.cost("a", share, np.random.default_rng(seed)) for seed in range(4)]
+    return np.mean([run[study.problem.objective] for run in runs])
 
 
 @pytest.mark.parametrize("objective", ["lost", "wait", "late"])
