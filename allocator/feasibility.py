@@ -67,7 +67,7 @@ class Region(NamedTuple):
         self,
         costs: Array,
         more: tuple[Any, Array, Array] | None = None,
-        options: dict[str, float] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> Array | None:
         """`more` is further equations, their right sides, and their new variables' upper bounds."""
         rules, size = self.rules, self.lower.size

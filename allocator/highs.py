@@ -13,7 +13,7 @@ from scipy import sparse
 from allocator.rules import Array
 
 SOLVER_TOLERANCE = 2e-6  # HiGHS may break a row by 1e-6
-_SETTINGS = {"output_flag": False, "parallel": "off", "mip_allow_restart": False}
+_SETTINGS: dict[str, Any] = {"output_flag": False, "parallel": "off", "mip_allow_restart": False}
 
 
 class Optimum(NamedTuple):
@@ -28,8 +28,8 @@ def minimise(
     rows: tuple[Any, Array, Array],
     bounds: tuple[ArrayLike, ArrayLike],
     whole: ArrayLike = False,
-    start: Array | None = None,
-    **settings: float | str,
+    start: ArrayLike | None = None,
+    **settings: Any,
 ) -> Optimum | None:
     """`rows` is A, least and most. Limit nodes and never time, so that all machines agree."""
     import highspy  # only questions with limits need it
@@ -45,7 +45,9 @@ def minimise(
     entries = matrix.indptr, matrix.indices, matrix.data
     solver.passModel(*sizes, *form, *columns, least, most, *entries, kinds.astype(np.int32))
     if start is not None:
-        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        solver.setSolution(
+            len(costs), np.arange(len(costs), dtype=np.int32), np.asarray(start, float)
+        )
     solver.run()
     feasible = solver.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
     if not feasible or solver.getModelStatus() == highspy.HighsModelStatus.kUnbounded:

@@ -26,13 +26,21 @@ def _empty(columns: list[str]) -> pd.DataFrame:
     return field(default_factory=lambda: pd.DataFrame(columns=columns))
 
 
+def overall(targets: pd.DataFrame) -> str:
+    """One verdict for all rows of a table of targets; empty if there are none."""
+    verdicts = set(targets["verdict"])
+    return next((word for word in ("missed", "unclear", "met") if word in verdicts), "")
+
+
 class Asked(NamedTuple):
     """What the report must know of the question, besides the result's public fields."""
 
     priced: bool = False
     named: bool = False  # the function gives named outputs
     free: tuple[str, ...] = ()  # the resources whose totals were to be chosen
-    has_start: bool = False
+    has_start: bool = True  # False where the start is only halfway between the bounds
+    likely: bool = False  # the search expects the plan to meet its targets
+    infeasible: tuple[str, ...] = ()  # the baselines that break a limit
     groups: tuple[tuple[str, frozenset[str]], ...] = ()  # a resource, and the classes of a Group
 
 
@@ -104,7 +112,7 @@ class Result:
     def _confirmed_by(self, evaluated: "Result") -> "Result":
         """This search's account, with the figures of an evaluation that was made apart from it."""
         taken: tuple[str, ...] = ("allocation", "cost", "improvement", "baselines", "confirmed")
-        taken += ("spend", "outputs", "targets")
+        taken += ("spend", "outputs", "targets", "_asked")
         return replace(
             self,
             **{name: getattr(evaluated, name) for name in taken},
@@ -166,7 +174,7 @@ class Frontier:
     plans: dict[float, pd.DataFrame]
     warnings: tuple[str, ...]
     _shown: float  # the value whose plan the result holds
-    _kind: str  # "resource", "spend", "moves" or "target"
+    _kind: str  # "resource", "spend", "moves", or a target's end: "at_least" or "at_most"
     _result: Result
 
     @property
@@ -179,7 +187,7 @@ class Frontier:
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the curve, and of what each further unit gains."""
-        from allocator.report.curve_picture import curve_figure
+        from allocator.report.question_pictures import curve_figure
         from allocator.report.verdict import plain_terms
 
         return curve_figure(self, plain_terms(self._result))

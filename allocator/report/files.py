@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from allocator.errors import InputError
+from allocator.report.curve import curve_sheets
 from allocator.report.findings import Findings, Origin
 from allocator.report.moves import moves
 from allocator.report.record import record, to_json
@@ -21,6 +22,8 @@ def result_files(findings: Findings, origin: Origin) -> dict[str, bytes]:
     """The files of a results folder, by name."""
     result = findings.result
     tables = {"allocation": named_rows(result.allocation), "moves": moves(result)}
+    tables |= {"outputs": result.outputs} if result._asked.named else {}
+    tables |= curve_sheets(result.frontier) if result.frontier else {}
     return {
         **{f"{stem}.csv": to_csv(table) for stem, table in (tables | findings.tables).items()},
         "result.json": to_json(record(findings, origin)).encode(),
@@ -29,9 +32,12 @@ def result_files(findings: Findings, origin: Origin) -> dict[str, bytes]:
     }
 
 
-def save(result: Result, path: Path) -> None:
+def save(result: Result, path: Path, curve_alone: bool = False) -> None:
+    """A .csv holds the allocation or, if `curve_alone`, the frontier's table."""
     findings = plain_findings(result)
     match path.suffix.lower():
+        case ".csv" if curve_alone and result.frontier:
+            content = to_csv(curve_sheets(result.frontier)["frontier"])
         case ".csv":
             content = to_csv(named_rows(result.allocation))
         case ".xlsx":
@@ -82,7 +88,9 @@ def _sheets(findings: Findings) -> dict[str, pd.DataFrame]:
         effort(result),
         f"Made by allocator {version()} with seed {result.seed}.",
     ]
+    extra = {"outputs": result.outputs, "targets": result.targets, "limits": result.limits}
     return {
+        **(curve_sheets(result.frontier) if result.frontier else {}),
         "allocation": named_rows(result.allocation),
         "summary": pd.DataFrame({"summary": sentences}),
         "costs": pd.DataFrame(costs),
@@ -90,4 +98,5 @@ def _sheets(findings: Findings) -> dict[str, pd.DataFrame]:
         "worth": result.worth,
         "ties": result.ties,
         "history": result.history,
+        **{name: table for name, table in extra.items() if len(table)},
     }

@@ -13,7 +13,7 @@ COLUMNS = ["resource", "amount", "from", "to"]
 
 def moves(result: Result) -> pd.DataFrame:
     """Transfers from the leading baseline, largest first. None stands for outside all classes."""
-    if not result.baselines:
+    if not ranked(result):
         return pd.DataFrame(columns=COLUMNS)
     before = result.baselines[ranked(result)[0]].allocation
     before = before.reindex_like(result.allocation).fillna(0).astype(before.dtypes.to_dict())
@@ -21,10 +21,22 @@ def moves(result: Result) -> pd.DataFrame:
         [kind, *transfer]
         for kind in result.allocation
         for transfer in sorted(
-            _transfers(result.allocation[kind] - before[kind]), key=lambda move: -move[0]
+            _by_group(result, kind, result.allocation[kind] - before[kind]),
+            key=lambda move: -move[0],
         )
     ]
     return pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+
+
+def _by_group(result: Result, kind: str, change: pd.Series) -> Iterator[tuple[float, Any, Any]]:
+    """Pair within each group first, from the smallest, so that few moves touch a group's limit."""
+    groups = [members for resource, members in result._asked.groups if resource == kind]
+    for members in sorted(groups, key=len):
+        for amount, giver, taker in list(_transfers(change[change.index.isin(members)])):
+            if giver is not None and taker is not None:
+                change[[giver, taker]] += [amount, -amount]
+                yield amount, giver, taker
+    yield from _transfers(change)
 
 
 def _transfers(change: pd.Series) -> Iterator[tuple[float, Any, Any]]:

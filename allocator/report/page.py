@@ -8,11 +8,11 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from allocator.report import pictures, tables, verdict
+from allocator.report import curve, pictures, question_pictures, tables, verdict
 from allocator.report.canvas import to_svg
 from allocator.report.findings import Findings, Origin
 from allocator.report.text import printable
-from allocator.result import Result
+from allocator.result import Result, overall
 from allocator.version import version
 
 MOST_ROWS = 5000  # a browser is still quick with these; the CSV files hold the rest
@@ -29,6 +29,10 @@ def report_page(findings: Findings, origin: Origin) -> str:
         origin=origin,
         notes=findings.notes,
         tone=_tone(result),
+        curve=_curve(findings),
+        targets=question_pictures.targets_picture(result),
+        by_class=tables.class_outputs_table(result, terms, MOST_ROWS),
+        limits=tables.limits_table(result, terms, MOST_MOVES),
         reference=None if leading is None else verdict.plan_name(leading),
         moves=tables.moves_table(result, MOST_MOVES),
         worth=tables.worth_table(result, terms),
@@ -56,14 +60,33 @@ def _essentials(findings: Findings, most: int) -> dict[str, Any]:
         "plan": plan,
         "plan_notes": [tables.plan_key(plan, result), *tables.unassigned_note(result)],
         "comparison": tables.comparison_table(result, terms),
+        "outputs": tables.outputs_table(result),
+    }
+
+
+def _curve(findings: Findings) -> dict[str, Any] | None:
+    frontier, terms = findings.result.frontier, findings.terms
+    if frontier is None:
+        return None
+    return {
+        "summary": curve.curve_summary(frontier, terms),
+        "picture": question_pictures.curve_picture(frontier, terms),
+        "table": curve.curve_table(frontier, terms),
+        "plans": curve.plans_table(frontier, terms, MOST_ROWS),
+        "kinds": " / ".join(findings.result.allocation.columns),
+        "shown": curve.shown_name(frontier),
     }
 
 
 def _tone(result: Result) -> str:
-    verdicts = [
-        verdict.judge(result.baselines[name].improvement) for name in verdict.ranked(result)
-    ]
-    return "worse" if "worse" in verdicts else next(iter(verdicts), "unmeasured")
+    rivals = [name for name in verdict.ranked(result) if verdict.is_rival(result, name)]
+    verdicts = [verdict.judge(result.baselines[name].improvement) for name in rivals]
+    targets = overall(result.targets)
+    if "worse" in verdicts or targets == "missed":
+        return "worse"
+    return {"met": "better", "unclear": "unclear"}.get(targets) or next(
+        iter(verdicts), "unmeasured"
+    )
 
 
 def _settings(result: Result) -> dict[str, object]:

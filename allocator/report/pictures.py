@@ -141,11 +141,12 @@ def _has_guesses(result: Result) -> bool:
 
 
 def _has_gains(result: Result) -> bool:
-    return any(abs(other.improvement.mean) > 0 for other in result.baselines.values())
+    gains = any(abs(result.baselines[name].improvement.mean) > 0 for name in ranked(result))
+    return gains and not len(result.targets)  # to gain by missing a target is no gain
 
 
 def _gains_height(result: Result) -> float:
-    return 0.7 + 0.33 * min(len(result.baselines), canvas.MOST_LABELS)
+    return 0.7 + 0.33 * min(len(ranked(result)), canvas.MOST_LABELS)
 
 
 def _draw_bars(axes: Axes, shares: pd.Series, before: pd.Series | None, _: Terms) -> list[object]:

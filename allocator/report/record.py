@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from allocator.report.curve import curve_summary
 from allocator.report.findings import Findings, Origin
 from allocator.report.moves import moves
 from allocator.report.verdict import judge, summary
-from allocator.result import Baseline
+from allocator.result import Baseline, Frontier
 from allocator.version import version
 
 FORMAT = 1
 _AS_THEY_ARE = (
     "unassigned", "worth", "ties", "history", "method", "seed", "budget", "spent", "confirmed",
-    "failed", "stopped", "warnings",
+    "failed", "stopped", "warnings", "objective", "combine", "spend", "outputs", "targets",
+    "limits",
 )  # fmt: skip
 
 
@@ -38,6 +40,7 @@ def record(findings: Findings, origin: Origin) -> dict[str, Any]:
         "baselines": {name: _baseline(other) for name, other in result.baselines.items()},
         "moves": moves(result),
         **{name: getattr(result, name) for name in _AS_THEY_ARE},
+        "frontier": result.frontier and _curve(result.frontier, findings),
         "notes": findings.notes,
         "details": findings.figures,
         "inputs": origin.inputs,
@@ -56,6 +59,22 @@ def _baseline(baseline: Baseline) -> dict[str, Any]:
         "improvement": baseline.improvement,
         "verdict": judge(baseline.improvement),
         "allocation": baseline.allocation.to_dict("index"),
+        "spend": baseline.spend,
+        "outputs": baseline.outputs.drop_duplicates("output"),  # the totals
+        "targets": baseline.targets,
+    }
+
+
+def _curve(curve: Frontier, findings: Findings) -> dict[str, Any]:
+    rows = curve.table.to_dict("index")
+    return {
+        "vary": curve.vary,
+        "value": curve._shown,
+        "summary": " ".join(curve_summary(curve, findings.terms)),
+        "points": [
+            {"value": value, **rows[value], "allocation": plan.to_dict("index")}
+            for value, plan in curve.plans.items()
+        ],
     }
 
 

@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from allocator.estimate import Estimate, format_number
+from allocator.outputs import SPEND, TOTAL
 from allocator.report.findings import Findings, Terms
 from allocator.report.moves import moves
-from allocator.report.text import difference, level, printable, quantity
+from allocator.report.targets import each_target, estimate_of, gain_text
+from allocator.report.text import difference, level, money, printable, quantity
 from allocator.report.verdict import VERDICT_WORDS, judge, ranked
-from allocator.result import WORTH_COLUMNS, Result
+from allocator.result import WORTH_COLUMNS, Baseline, Result, overall
 
 OUTSIDE = "(not assigned)"
 
@@ -76,7 +78,63 @@ def comparison_table(result: Result, terms: Terms) -> Table:
         Column("this plan gains", ["", *(difference(saving, terms) for saving in savings)], True),
         Column("verdict", ["", *(VERDICT_WORDS[judge(saving)] for saving in savings)]),
     ]
+    plans: list[Result | Baseline] = [result, *(result.baselines[name] for name in names)]
+    if result.objective == SPEND:  # there is no noise to give a verdict on
+        saved = ["", *(money(saving.mean) for saving in savings)]
+        columns[1:] = [Column("this plan saves", saved, True)] * bool(names)
+    if result.objective == SPEND or result._asked.priced:
+        at = 1 if result.objective == SPEND else len(columns)
+        columns.insert(at, Column(SPEND, [money(plan.spend) for plan in plans], True))
+    if len(result.targets):
+        columns.append(Column("targets", [overall(plan.targets) for plan in plans]))
     return Table(columns, len(costs))
+
+
+def outputs_table(result: Result) -> Table:
+    """The total of each named output, under the plan and each baseline."""
+    plans = [
+        ("this plan", result.outputs),
+        *((n, result.baselines[n].outputs) for n in ranked(result)),
+    ]
+    names = list(dict.fromkeys(result.outputs["output"])) if result._asked.named else []
+    columns = [Column("output", _names(names))]
+    for heading, outputs in plans:
+        totals = outputs.drop_duplicates("output").set_index("output").reindex(names)
+        columns.append(Column(printable(heading), _levels(totals), True))
+    return Table(columns, len(names))
+
+
+def class_outputs_table(result: Result, terms: Terms, most: int) -> Table:
+    """Each class's outputs under the plan, and its targets."""
+    rows = result.outputs[result.outputs.duplicated("output")]  # each output's total is first
+    shown = len(rows) and (result._asked.named or len(result.targets) or result.combine == "worst")
+    if not shown or len(result.allocation) == 1:
+        return Table([Column("", [])], 0)
+    classes = result.allocation.index[:most]
+    columns = [Column(printable(terms.class_noun), _names(classes))]
+    for output, own in rows.groupby("output", sort=False):
+        columns.append(
+            Column(printable(output), _levels(own.set_index("class").reindex(classes)), True)
+        )
+    for target, own in each_target(result.targets[result.targets["class"] != TOTAL]):
+        columns.append(Column(target, list(own["verdict"].head(most))))
+    return Table(columns, len(result.allocation))
+
+
+def limits_table(result: Result, terms: Terms, most: int) -> Table:
+    """Those that bind come first."""
+    rows = result.limits.sort_values("binds", ascending=False, kind="stable").head(most)
+    gains = [
+        (gain_text(result, estimate_of(row), terms), row["eased"]) for _, row in rows.iterrows()
+    ]
+    columns = [
+        Column("limit", _names(rows["limit"])),
+        Column("used", ["" if pd.isna(used) else money(used) for used in rows["used"]], True),
+        Column("binds", ["yes" if binds else "no" for binds in rows["binds"]]),
+        Column("if eased to", _names(rows["eased"])),
+        Column("gain", [gain if eased else "" for gain, eased in gains], True),
+    ]
+    return Table(columns, len(result.limits))
 
 
 def moves_table(result: Result, most: int) -> Table:
@@ -132,6 +190,11 @@ def _transfer_columns(transfers: pd.DataFrame) -> list[Column]:
 def _gain_column(frame: pd.DataFrame, terms: Terms) -> Column:
     ends = frame[["mean", "low", "high"]].astype(float).to_numpy()
     return Column("gain", [difference(Estimate(*row), terms) for row in ends], True)
+
+
+def _levels(frame: pd.DataFrame) -> list[str]:
+    ends = frame[["mean", "low", "high"]].astype(float).to_numpy()
+    return [level(Estimate(*row), Terms()) for row in ends]
 
 
 def _names(names: Iterable[Any]) -> list[str]:

@@ -9,9 +9,10 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from allocator.report import tables, verdict
-from allocator.report.findings import Findings
+from allocator.report import curve, tables, targets, verdict
+from allocator.report.findings import Findings, Terms
 from allocator.report.text import counted, printable
+from allocator.result import Frontier
 
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _STYLES = {"plan": "bold", "baseline": "dim"}
@@ -21,12 +22,20 @@ _GAP = 2
 def show(console: Console, findings: Findings) -> None:
     """The plan beside the baselines, their costs, and what that means."""
     result, terms = findings.result, findings.terms
+    if result.frontier:
+        say(console, [f"{curve.shown_name(result.frontier)}:", ""])
     _show_plan(console, findings, 60)
-    if result.baselines and verdict.evidence(result):
+    if verdict.ranked(result) and verdict.evidence(result):
         _show_table(console, tables.comparison_table(result, terms))
         console.line()
+    if (outputs := tables.outputs_table(result)).length:
+        _show_table(console, outputs)
+        console.line()
     say(console, verdict.summary(result, terms), "bold")
-    say(console, tables.worth_note(result, terms))
+    say(console, targets.limit_sentences(result, terms) or tables.worth_note(result, terms))
+    if result.frontier:
+        console.line()
+        _show_curve(console, result.frontier, terms)
     say(console, [" ".join([verdict.effort(result), *verdict.evidence(result)])], "dim")
     say(console, (f"Note: {note}" for note in findings.notes))
     say(console, (f"Warning: {warning}" for warning in result.warnings), "yellow")
@@ -34,12 +43,33 @@ def show(console: Console, findings: Findings) -> None:
 
 def plain_text(findings: Findings) -> str:
     """The plan and its summary, for `repr`."""
-    buffer = io.StringIO()
-    console = Console(file=buffer, width=100, color_system=None, force_jupyter=False)
+    console = _plain_console()
     _show_plan(console, findings, 30)
     say(console, verdict.summary(findings.result, findings.terms))
-    say(console, (f"Warning: {warning}" for warning in findings.result.warnings))
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+    say(console, targets.limit_sentences(findings.result, findings.terms))
+    return _written(console, findings.result.warnings)
+
+
+def plain_curve_text(frontier: Frontier, terms: Terms) -> str:
+    console = _plain_console()
+    _show_curve(console, frontier, terms)
+    return _written(console, frontier.warnings)
+
+
+def _plain_console() -> Console:
+    return Console(file=io.StringIO(), width=100, color_system=None, force_jupyter=False)
+
+
+def _written(console: Console, warnings: Iterable[str]) -> str:
+    say(console, (f"Warning: {warning}" for warning in warnings))
+    assert isinstance(console.file, io.StringIO)
+    return "\n".join(line.rstrip() for line in console.file.getvalue().splitlines())
+
+
+def _show_curve(console: Console, frontier: Frontier, terms: Terms) -> None:
+    _show_table(console, curve.curve_table(frontier, terms))
+    console.line()
+    say(console, curve.curve_summary(frontier, terms), "bold")
 
 
 def say(console: Console, lines: Iterable[str], style: str = "", *, wrap: bool = True) -> None:

@@ -29,6 +29,13 @@ def quantity(value: float) -> str:
     return f"{int(value):,}" if float(value).is_integer() else format_number(value)
 
 
+def money(value: float) -> str:
+    """A spend, which is exact: to the cent, unless it is whole or tiny."""
+    if 0 < abs(value) < 1:
+        return f"{value:.4g}"
+    return f"{value:z,.2f}".removesuffix(".00")
+
+
 def level(estimate: Estimate, terms: Terms, prefix: str = "") -> str:
     """A cost with its interval, such as "54.3 (53.6 to 55.0)" or "36.2% (35.9% to 36.5%)"."""
     mean, interval = _parts(estimate, terms, "%" if terms.is_probability else "")

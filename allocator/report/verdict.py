@@ -4,10 +4,11 @@ import math
 from typing import Literal
 
 from allocator.estimate import Estimate
-from allocator.report import text
+from allocator.outputs import COST, SPEND
+from allocator.report import targets, text
 from allocator.report.findings import Findings, Terms
 from allocator.report.text import counted, difference, printable, quantity
-from allocator.result import Result
+from allocator.result import Result, overall
 
 Verdict = Literal["better", "worse", "same", "unclear", "unmeasured"]
 
@@ -32,7 +33,8 @@ _CUT_SHORT = {
 
 def plain_terms(result: Result) -> Terms:
     """The words for a result that comes from no model of ours."""
-    return Terms("benefit" if result.maximize else "cost")
+    measure = "benefit" if result.maximize and result.objective == COST else result.objective
+    return Terms(measure + " of the worst class" * (result.combine == "worst"))
 
 
 def plain_findings(result: Result) -> Findings:
@@ -45,8 +47,12 @@ def plan_name(baseline: str) -> str:
 
 
 def ranked(result: Result) -> list[str]:
-    """The baselines' names, led by the one that the user would otherwise follow."""
-    return sorted(result.baselines, key=lambda name: (name != "current", name != "start"))
+    """The baselines' names, led by the one that the user would otherwise follow.
+
+    A start that is only halfway between the bounds is nobody's plan, and is left out.
+    """
+    names = [name for name in result.baselines if name != "start" or result._asked.has_start]
+    return sorted(names, key=lambda name: (name != "current", name != "start"))
 
 
 def judge(saving: Estimate) -> Verdict:
@@ -59,30 +65,42 @@ def judge(saving: Estimate) -> Verdict:
     return "same" if saving.low == saving.high else "unclear"
 
 
+def is_rival(result: Result, name: str) -> bool:
+    """Whether the user could follow this baseline instead: it keeps the limits and targets."""
+    meets = overall(result.baselines[name].targets) in ("", "met")
+    return meets and name not in result._asked.infeasible
+
+
 def summary(result: Result, terms: Terms) -> list[str]:
-    """The plan's cost, then a sentence for each baseline."""
+    """The plan's cost and targets, then a sentence for each baseline."""
     opening = [_CUT_SHORT[result.stopped]] if result.stopped in _CUT_SHORT else []
     if math.isnan(result.cost.mean):
         return [
             *opening,
             "The plan was not evaluated on fresh runs, so what it gains is not known.",
+            *targets.outlay_sentences(result),
         ]
-    cost = text.level(result.cost, terms, "95% interval ")
+    cost = targets.objective_text(result, result.cost, terms, "95% interval ")
     measure = text.sentence_case(printable(terms.measure)) + "," * ("," in terms.measure)
     return [
         *opening,
         f"{measure} with this plan: {cost}.",
-        *(_comparison(result, name, terms) for name in ranked(result)),
+        *targets.outlay_sentences(result),
+        *targets.target_sentences(result, terms),
+        *(_comparison(result, name, terms) + _caveat(result, name) for name in ranked(result)),
     ]
 
 
 def evidence(result: Result) -> list[str]:
     """Where the figures come from, and what would make them surer."""
-    if math.isnan(result.cost.mean):
+    simulated = [result.cost, *(baseline.cost for baseline in result.baselines.values())]
+    if result.objective == SPEND:
+        simulated = [targets.estimate_of(row) for _, row in result.outputs.iterrows()]
+    if not simulated or math.isnan(simulated[0].mean):
         return []
-    if math.isnan(result.cost.low):
+    if math.isnan(simulated[0].low):
         return ["One run of each plan gives no interval; confirm with more runs."]
-    estimates = [result.cost, *(baseline.cost for baseline in result.baselines.values())]
+    estimates = [*simulated, *(targets.estimate_of(row) for _, row in result.targets.iterrows())]
     if all(estimate.low == estimate.high for estimate in estimates):
         if result.confirmed < 2:
             return ["The figures have no simulation noise, so they have no intervals."]
@@ -92,10 +110,13 @@ def evidence(result: Result) -> list[str]:
         "random numbers, none of them used to choose it. Brackets hold 95% intervals: they cover "
         "the simulation's noise, not errors in the model or its inputs."
     ]
-    verdicts = {judge(baseline.improvement) for baseline in result.baselines.values()}
-    if "unclear" in verdicts:
+    verdicts = {name: judge(result.baselines[name].improvement) for name in ranked(result)}
+    if advice := targets.target_advice(result):
+        sentences += advice
+    elif "unclear" in verdicts.values():
         sentences.append(f"To halve the intervals, set confirm to {4 * result.confirmed}.")
-    if "worse" in verdicts and result.stopped != "evaluated":
+    beaten = any(word == "worse" and is_rival(result, name) for name, word in verdicts.items())
+    if beaten and result.stopped != "evaluated":
         sentences.append("A baseline did better: prefer it, or try a larger budget.")
     return sentences
 
@@ -120,17 +141,31 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
     if verdict == "same":
         if baseline.allocation.equals(result.allocation):
             return f"It is the same as {other}."
-        return f"It does exactly as well as {other}."
+        alike = "spends as much" if result.objective == SPEND else "does exactly as well"
+        return f"It {alike} as {other}."
     if verdict == "unmeasured":
         return f"There are too few runs to compare it with {other}."
     if verdict == "unclear":
         gain = difference(saving, terms, "percentage points")
         return f"Its gain over {other} cannot be told from noise: {gain}."
     size = saving if verdict == "better" else text.negated(saving)
+    if result.objective == SPEND:
+        part = _relative(size.mean, baseline.cost.mean, terms)
+        side = "less" if verdict == "better" else "more"
+        return f"It spends {text.money(size.mean)}{part}{',' * bool(part)} {side} than {other}."
     return (
         f"It is {verdict} than {other} by {difference(size, terms, 'percentage points')}"
         f"{_relative(size.mean, baseline.cost.mean, terms)}."
     )
+
+
+def _caveat(result: Result, name: str) -> str:
+    baseline = result.baselines[name]
+    if baseline.allocation.equals(result.allocation):
+        return ""
+    return " That plan breaks a limit." * (
+        name in result._asked.infeasible
+    ) + targets.baseline_clause(baseline)
 
 
 def _relative(size: float, base: float, terms: Terms) -> str:
@@ -149,6 +184,8 @@ def _other_totals(result: Result, name: str) -> str:
     unlike = [
         f"{printable(kind)}: {quantity(theirs[kind])} against this plan's {quantity(total)}"
         for kind, total in ours.items()
-        if kind in theirs and not math.isclose(total, theirs[kind])
+        if kind in theirs
+        and kind not in result._asked.free
+        and not math.isclose(total, theirs[kind])
     ]
     return f" ({'; '.join(unlike)})" if 0 < len(unlike) <= 3 else ""

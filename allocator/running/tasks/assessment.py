@@ -126,12 +126,6 @@ class Assessment:
         return Estimate(float(means[0].max() - means[1].max()), float(low), float(high))
 
 
-def overall(targets: pd.DataFrame) -> str:
-    """One verdict for all rows of a table of targets."""
-    verdicts = set(targets["verdict"])
-    return next((word for word in ("missed", "unclear", "met") if word in verdicts), "")
-
-
 def _verdict(low: float, high: float, least: float, most: float) -> str:
     """An end that is not set, or an interval that is not known, is NaN."""
     least, most = least - ROUNDING * abs(least), most + ROUNDING * abs(most)

@@ -26,13 +26,19 @@ TARGET_PART = 0.1  # of a target's level or, for a share that is to be high, of 
 MOST_EASED = 20  # each takes a solve
 
 
+class _Easing(NamedTuple):
+    words: str
+    space: Callable[[], Space]
+
+
 class _Row(NamedTuple):
+    """The first easing that gains anything is shown. `without` makes a space with no such limit."""
+
     limit: str
     used: float
     tight: bool
-    eased: str = ""
-    space: Callable[[], Space] | None = None  # makes the eased space
-    without: Callable[[], Space] | None = None  # makes the space with no such limit
+    easings: tuple[_Easing, ...] = ()
+    without: Callable[[], Space] | None = None
 
 
 def limits_table(problem: Problem, plan: Array, search: ModelSearch | None) -> pd.DataFrame:
@@ -40,35 +46,46 @@ def limits_table(problem: Problem, plan: Array, search: ModelSearch | None) -> p
     if problem._space.is_plain:
         return pd.DataFrame(columns=LIMIT_COLUMNS)
     rows = [*_totals(problem, plan), *_hard_limits(problem, plan), *_targets(problem)]
-    worth_a_solve = [row for row in rows if row.space and (row.tight or row.without)]
-    chosen = sorted(worth_a_solve, key=lambda row: row.without is None)[:MOST_EASED]
-
-    def gain(make: Any) -> Estimate | None:
-        try:
-            return search.saving_if(make()) if search else None
-        except InputError:  # one more unit has nowhere to go
-            return None
-
-    table = []
-    for row in rows:
-        saving = gain(row.space) if row in chosen else None
-        binds = row.tight or bool(saving and saving.mean > 0)
-        if row.without and not binds and row in chosen and search:
-            freed = gain(row.without)
-            binds = freed is None or freed.mean > 0
-        shown = (row.eased, *astuple(saving)) if saving and binds else ("", *[math.nan] * 3)
-        table.append((row.limit, row.used, binds, *shown))
+    chosen = [*(row for row in rows if row.without), *(row for row in rows if row.tight)]
+    table = [_judged(row, search if row in chosen[:MOST_EASED] else None) for row in rows]
     return pd.DataFrame(table, columns=LIMIT_COLUMNS)
 
 
+def _judged(row: _Row, search: ModelSearch | None) -> tuple[Any, ...]:
+    def gain(space: Callable[[], Space]) -> Estimate | None:
+        try:
+            return search.saving_if(space()) if search else None
+        except InputError:  # one more unit has nowhere to go
+            return None
+
+    eased, saving = "", None
+    for words, space in row.easings:
+        if (found := gain(space)) and (saving is None or found.mean > saving.mean):
+            eased, saving = words, found
+        if saving and saving.mean >= 0:
+            break
+    binds = row.tight or bool(saving and saving.mean > 0)
+    if row.without and not binds:
+        binds = (freed := gain(row.without)) is None or freed.mean > 0
+    if saving is None or not binds:
+        return row.limit, row.used, binds, "", *[math.nan] * 3
+    return row.limit, row.used, binds, eased, *astuple(saving)
+
+
 def _totals(problem: Problem, plan: Array) -> Iterator[_Row]:
+    """A total that must all be handed out may be a burden, so one unit fewer is tried too."""
     for i, (kind, total) in enumerate(problem.resources.items()):
         if total is not None:
-            step = _step(problem, i, total)
-            used, more = float(plan[:, i].sum()), {**problem.resources, kind: total + step}
-            name, eased = (f"{amount:,.12g} {kind} in all" for amount in (total, total + step))
+            step, used = _step(problem, i, total), float(plan[:, i].sum())
+            easings = tuple(
+                _Easing(
+                    f"{amount:,.12g} {kind} in all",
+                    partial(_space_with, problem, resources={**problem.resources, kind: amount}),
+                )
+                for amount in (total + step, total - step)
+            )
             tight = total - used < step * (1 - SMALL_PART)
-            yield _Row(name, used, tight, eased, partial(_space_with, problem, resources=more))
+            yield _Row(f"{total:,.12g} {kind} in all", used, tight, easings)
 
 
 def _step(problem: Problem, kind: int, size: float) -> float:
@@ -98,9 +115,8 @@ def _hard_limits(problem: Problem, plan: Array) -> Iterator[_Row]:
             yield _Row(str(limit), used, False)
             continue
         limits = [eased if each == limit else each for each in problem.limits]
-        yield _Row(
-            str(limit), used, tight, str(eased), partial(_space_with, problem, limits=limits)
-        )
+        easing = _Easing(str(eased), partial(_space_with, problem, limits=limits))
+        yield _Row(str(limit), used, tight, (easing,))
 
 
 def _targets(problem: Problem) -> Iterator[_Row]:
@@ -117,8 +133,8 @@ def _targets(problem: Problem) -> Iterator[_Row]:
             for sign, end in ((1, eased.at_most), (-1, eased.at_least))
             if end is not None
         ]
-        spaces = (partial(_with_levels, problem._space, own, new) for new in (levels, []))
-        yield _Row(str(target), math.nan, False, str(eased), *spaces)
+        space, without = (partial(_with_levels, problem._space, own, new) for new in (levels, []))
+        yield _Row(str(target), math.nan, False, (_Easing(str(eased), space),), without)
 
 
 def _eased_end(key: str, end: float) -> float:

@@ -1,5 +1,6 @@
 """The task behind `allocate`, `evaluate` and `Session`: find or take a plan, then confirm it."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
@@ -121,7 +122,9 @@ class Planning(Task[Result]):
             outputs=assessment.outputs(plan),
             targets=assessment.targets(plan),
             limits=limits,
-            _asked=_asked(problem),
+            _asked=_asked(
+                problem, self._baselines, bool(searching) and answers[self.case].chance >= DOUBTFUL
+            ),
         )
 
     def _settle(self, runs: int, extensions: int, finished: bool = False) -> Settled:
@@ -209,13 +212,16 @@ def _fits(plan: Array, space: Space) -> bool:
     return plan.shape == space.start.shape and space.holds(plan)
 
 
-def _asked(problem: Problem) -> Asked:
+def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> Asked:
     groups = [limit for limit in problem.limits if isinstance(limit, Group)]
+    free = tuple(kind for kind, total in problem.resources.items() if total is None)
     return Asked(
         problem._question.priced,
         problem._question.named,
-        tuple(kind for kind, total in problem.resources.items() if total is None),
-        problem._today is not None,
+        free,
+        problem._today is not None or not free or math.isfinite(problem._framing.spend),
+        likely,
+        tuple(name for name, plan in baselines.items() if problem._broken_limit(plan)),
         tuple((group.resource, frozenset(group.classes)) for group in groups),
     )
 

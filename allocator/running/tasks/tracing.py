@@ -15,11 +15,11 @@ from allocator.limits import Moves, Spend, Target
 from allocator.methods.interface import Answer
 from allocator.outputs import SPEND, TOTAL
 from allocator.problem import Problem
-from allocator.result import Frontier, Result
+from allocator.result import Frontier, Result, overall
 from allocator.running.coordinator import Coordinator
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
-from allocator.running.tasks.assessment import Assessment, overall
+from allocator.running.tasks.assessment import Assessment
 from allocator.running.tasks.planning import DOUBTFUL, Planning, Settled, checked_problem
 
 MOST_VALUES = 50
@@ -52,12 +52,12 @@ class Tracing(Planning):
     def _case(self, problem: Problem, value: float) -> Problem:
         if self._kind == "resource":
             return problem._changed(resources={**problem.resources, self._vary: value})
-        if self._kind != "target":
+        if self._kind in _LIMITS:
             limit = _LIMITS[self._kind]
             others = [each for each in problem.limits if not isinstance(each, limit)]
             return problem._changed(limits=[*others, limit(value)])
         (target,) = _targets_on(problem, self._vary)
-        end: dict[str, Any] = {"at_least" if target.at_most is None else "at_most": value}
+        end: dict[str, Any] = {self._kind: value}
         moved = replace(target, **end)
         return problem._changed(
             limits=[moved if each == target else each for each in problem.limits]
@@ -132,7 +132,7 @@ def _kind_and_value(problem: Problem, vary: str) -> tuple[str, float | None]:
     target, *others = _targets_on(problem, vary)
     if others or None not in (target.at_least, target.at_most):
         raise InputError(f"To vary {vary!r}, it must have just one Target, with just one end.")
-    return "target", target.at_least if target.at_most is None else target.at_most
+    return ("at_least", target.at_least) if target.at_most is None else ("at_most", target.at_most)
 
 
 def _targets_on(problem: Problem, output: str) -> list[Target]:

@@ -1,0 +1,139 @@
+"""A frontier in words and tables: what each further unit gains, or each stricter target costs."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from allocator.errors import listed
+from allocator.outputs import SPEND
+from allocator.report.findings import Terms
+from allocator.report.spreadsheets import named_rows
+from allocator.report.tables import Column, Table
+from allocator.report.targets import estimate_of, gain_text, objective_text
+from allocator.report.text import money, printable, quantity, sentence_case
+from allocator.result import Frontier
+
+MOST_COLUMNS = 6  # of totals, and of outputs
+
+
+def value_text(value: float) -> str:
+    return f"{value:,.12g}"
+
+
+def is_target(curve: Frontier) -> bool:
+    return curve._kind in ("at_least", "at_most")
+
+
+def axis_name(curve: Frontier) -> str:
+    name = printable(curve.vary)
+    if is_target(curve):
+        return f"{name} {curve._kind.replace('_', ' ')}"
+    return f"{name} in all" if curve._kind == "resource" else f"{name} allowed"
+
+
+def shown_name(curve: Frontier) -> str:
+    return f"The plan with {_subject(curve)} at {value_text(curve._shown)}"
+
+
+def margins(curve: Frontier) -> tuple[str, pd.DataFrame]:
+    """A step in words, and between neighbouring values its gain or, of a target, its cost."""
+    values = curve.table.index.to_numpy(float)
+    unit = 10.0 ** math.floor(math.log10(np.diff(values).min()) + 1e-9)
+    if curve._kind in ("resource", "moves"):
+        unit = min(unit, 1)
+    elif curve._kind == "at_least" and values[0] >= 0 and values[-1] <= 1:
+        unit = min(unit, 0.01)  # a point of a share
+    sign = -1 if curve._kind == "at_least" else 1
+    ends = sign * unit * curve.table[["gain", "gain_low", "gain_high"]].to_numpy(float)[1:] + 0.0
+    low, high = (ends[:, 1], ends[:, 2])[::sign]
+    steps = {"from": values[:-1], "to": values[1:], "mean": ends[:, 0], "low": low, "high": high}
+    side = "less" if curve._kind == "at_most" else "more"
+    name = printable(curve.vary)
+    step = "further move" if curve._kind == "moves" and unit == 1 else f"{value_text(unit)} {side}"
+    return f"each {step}" + f" of {name}" * (step != "further move"), pd.DataFrame(steps)
+
+
+def margin_name(curve: Frontier) -> str:
+    saves = "saving from" if curve._result.objective == SPEND else "gain from"
+    return f"{'cost of' if is_target(curve) else saves} {margins(curve)[0]}"
+
+
+def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
+    table, result, (step, steps) = curve.table, curve._result, margins(curve)
+    if curve._kind == "at_most":  # from the easiest target to the strictest
+        table, steps = table[::-1], steps[::-1].rename(columns={"from": "to", "to": "from"})
+    if table["mean"].isna().all():
+        return ["The plans were not evaluated on fresh runs, so the curve is not known."]
+    first, last = (objective_text(result, estimate_of(table.iloc[k]), terms) for k in (0, -1))
+    verb = "saves" if curve._result.objective == SPEND else "gains"
+    ends = [
+        f"{gain_text(result, estimate_of(row), terms)} from {value_text(row['from'])} "
+        f"to {value_text(row['to'])}"
+        for _, row in steps.iloc[sorted({0, len(steps) - 1})].iterrows()
+    ]
+    span = f"from {value_text(table.index[0])} to {value_text(table.index[-1])}"
+    sentences = [
+        f"{sentence_case(printable(terms.measure))} goes from {first} to {last} as "
+        f"{_subject(curve)} goes {span}.",
+        f"{sentence_case(step)} {'costs' if is_target(curve) else verb} {', and '.join(ends)}.",
+    ]
+    for verdict, words in (("missed", "missed"), ("unclear", "too close to call")):
+        if values := [value_text(value) for value in table.index[table["targets"] == verdict]]:
+            known = curve._result.confirmed > 0
+            at = listed(values, 10, str)
+            sentences.append(f"A target is {words if known else 'not checked'} at {at}.")
+    return sentences
+
+
+def curve_table(curve: Frontier, terms: Terms) -> Table:
+    table, result = curve.table, curve._result
+    steps = [gain_text(result, estimate_of(row), terms) for _, row in margins(curve)[1].iterrows()]
+    steps = [*steps, ""] if curve._kind == "at_most" else ["", *steps]
+    levels = [objective_text(result, estimate_of(row), terms) for _, row in table.iterrows()]
+    columns = [
+        Column(axis_name(curve), [value_text(value) for value in table.index], True, "plan"),
+        Column(printable(terms.measure), levels, True),
+        Column(margin_name(curve).partition(" of " + printable(curve.vary))[0], steps, True),
+    ]
+    if len(result.targets):
+        columns.append(Column("targets", list(table["targets"])))
+    shown = {SPEND: SPEND} if result._asked.priced and result.objective != SPEND else {}
+    free = [kind for kind in result._asked.free if kind != curve.vary]
+    shown |= {f"total {kind}": kind for kind in free[:MOST_COLUMNS]}
+    outputs = [name for name in dict.fromkeys(result.outputs["output"]) if name != result.objective]
+    shown |= {f"output {name}": name for name in outputs[:MOST_COLUMNS]}
+    for key, heading in shown.items():
+        if key in table:
+            cells = [
+                "" if pd.isna(value) else (money if key == SPEND else quantity)(value)
+                for value in table[key]
+            ]
+            columns.append(Column(printable(heading), cells, True))
+    return Table(columns, len(table))
+
+
+def plans_table(curve: Frontier, terms: Terms, most: int) -> Table:
+    """A row for each class, and a column for each value."""
+    classes = curve._result.allocation.index
+    columns = [Column(printable(terms.class_noun), [printable(name) for name in classes[:most]])]
+    for value, plan in curve.plans.items():
+        cells = [" / ".join(map(quantity, share)) for share in plan.head(most).to_numpy()]
+        columns.append(Column(value_text(value), cells, True, "plan" * (value == curve._shown)))
+    return Table(columns, len(classes))
+
+
+def curve_sheets(curve: Frontier) -> dict[str, pd.DataFrame]:
+    """The table and the plans, to be saved, each led by a column "value"."""
+    plans = pd.concat({value: named_rows(plan) for value, plan in curve.plans.items()})
+    return {
+        name: table.rename_axis("value").reset_index(allow_duplicates=True)
+        for name, table in (("frontier", curve.table), ("frontier-plans", plans.droplevel(1)))
+    }
+
+
+def _subject(curve: Frontier) -> str:
+    name = printable(curve.vary)
+    if is_target(curve):
+        return f"the target for {name}"
+    return f"the total of {name}" if curve._kind == "resource" else f"the limit on {name}"
