@@ -42,9 +42,7 @@ def _range(prices: pd.Series) -> str:
 
 def _aim(problem: Problem, terms: Terms) -> str:
     aim = f"{'maximise' if problem.maximize else 'minimise'} {terms.measure}"
-    if problem.objective == SPEND and terms.measure != SPEND:
-        return f"{aim} (the spend)"
-    return aim + f", for the {terms.class_noun} that fares worst" * (problem.combine == "worst")
+    return aim + " (the spend)" * (problem.objective == SPEND and terms.measure != SPEND)
 
 
 def _limit(limit: Limit, problem: Problem, terms: Terms) -> str:

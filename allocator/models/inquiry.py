@@ -11,7 +11,7 @@ import pandas as pd
 from allocator import InputError, Problem
 from allocator.entries import refuse_unknown
 from allocator.limits import Limit, Moves, Spend, Target
-from allocator.models.problem_study import ProblemStudy, Totals, has_even_split
+from allocator.models.problem_study import ProblemStudy, Totals, has_even_split, may_run
 from allocator.outputs import SPEND
 from allocator.reading.bounds import Bounds
 from allocator.reading.limit_entries import LimitReader, group_columns
@@ -74,7 +74,7 @@ class Inquiry:
     def baselines(self, problem: Problem) -> dict[str, pd.DataFrame]:
         current, splits = self.bounds.current, self.for_splits(problem)
         plans = {} if splits is None else {"even": splits.even}
-        if current is None or (problem.system and self._broken_today(problem)):
+        if current is None or not may_run(problem, current):
             return plans
         return {"current": current} | plans
 
@@ -113,7 +113,7 @@ class InquiryStudy(ProblemStudy):
     """The study of an inquiry whose `arguments` are complete."""
 
     def __init__(self, inquiry: Inquiry, terms: Terms | None = None) -> None:
-        self.inquiry, problem = inquiry, inquiry.problem()
+        self.inquiry, self._given_terms, problem = inquiry, terms, inquiry.problem()
         baselines, cautions = inquiry.baselines(problem), tuple(inquiry.cautions(problem))
         super().__init__(problem, baselines=baselines, terms=terms, cautions=cautions)
         self.baselines = baselines  # even if there are none
@@ -129,7 +129,7 @@ class InquiryStudy(ProblemStudy):
 
     def _varied(self, resources: Totals, limits: Sequence[Limit]) -> ProblemStudy:
         inquiry = replace(self.inquiry, resources=resources, limits=tuple(limits))
-        return type(self)(inquiry, self.terms)
+        return InquiryStudy(inquiry, self._given_terms)
 
 
 def question_columns(keys: QuestionKeys, resources: Totals, own: Sequence[Column]) -> list[Column]:

@@ -40,6 +40,11 @@ def has_even_split(problem: Problem) -> bool:
     return problem._today is not None and len(problem.classes) > 1
 
 
+def may_run(problem: Problem, plan: pd.DataFrame) -> bool:
+    """No run of a system breaks a limit. A run of one class cannot."""
+    return problem.system is None or not problem._broken_limit(problem._array(plan, "A baseline"))
+
+
 class ProblemStudy:
     """Solves and evaluates one `Problem`.
 
@@ -66,6 +71,9 @@ class ProblemStudy:
         named = problem.objective not in (None, COST)
         plain = "benefit" if problem.maximize else "cost"
         self.terms = terms or Terms(str(problem.objective) if named else plain)
+        if problem.combine == "worst":
+            worst = f"{self.terms.measure} in the worst {self.terms.class_noun}"
+            self.terms = replace(self.terms, measure=worst)
         self._cautions = tuple(cautions)
 
     def describe(self) -> dict[str, str]:
@@ -115,14 +123,7 @@ class ProblemStudy:
             plans["even"] = study.problem.even
         if resources != self.problem.resources:  # the report takes this one to have the same totals
             plans.pop("proportional", None)
-        study.baselines = {
-            name: plan
-            for name, plan in plans.items()
-            if not (
-                study.problem.system
-                and study.problem._broken_limit(study.problem._array(plan, name))
-            )
-        }
+        study.baselines = {n: plan for n, plan in plans.items() if may_run(study.problem, plan)}
         return study
 
     def _options(self, call: str, options: Mapping[str, Any]) -> Options:
@@ -134,7 +135,8 @@ class ProblemStudy:
             return carry_out(Planning(self.problem, options))
         found = carry_out(Planning(self._searched, replace(options, confirm=0, baselines=None)))
         apart = replace(options, journal_part="pricing")  # the name that stored journals have
-        return found._confirmed_by(carry_out(Planning(self.problem, apart, found.allocation)))
+        result = found._confirmed_by(carry_out(Planning(self.problem, apart, found.allocation)))
+        return replace(result, _asked=result._asked._replace(likely=found._asked.likely))
 
     def _presented(self, result: Result) -> Result:
         """The search's start means nothing to the user, so gains count from the first baseline."""

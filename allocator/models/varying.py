@@ -37,7 +37,7 @@ class StudyTracing(Tracing):
         resources, limits = problem.resources, problem.limits
         if self._kind == "resource":
             return {**resources, self._vary: value}, limits
-        if self._kind == "target":
+        if self._kind in ("at_least", "at_most"):
             return resources, [self._moved(limit, value) for limit in limits]
         kind = Spend if self._kind == "spend" else Moves
         return resources, [*(each for each in limits if not isinstance(each, kind)), kind(value)]
@@ -45,5 +45,5 @@ class StudyTracing(Tracing):
     def _moved(self, limit: Limit, value: float) -> Limit:
         if not isinstance(limit, Target) or limit.output != self._vary:
             return limit
-        end: dict[str, Any] = {"at_least" if limit.at_most is None else "at_most": value}
+        end: dict[str, Any] = {self._kind: value}
         return replace(limit, **end)

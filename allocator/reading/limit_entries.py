@@ -1,7 +1,9 @@
 """A scenario's [[limits]], each read as one of the library's limits."""
 
+import math
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,12 +73,12 @@ class LimitReader:
         kind = self._kind(entry)
         value = entry[kind]
         if kind in ("spend", "moves"):
-            if isinstance(value, bool | str | dict | list):
+            if isinstance(value, bool | dict | list):
                 raise _misshapen(kind, value)
-            return (Spend if kind == "spend" else Moves)(number(value, kind))
-        least = 0 if kind == "group" else -float("inf")
+            return (Spend if kind == "spend" else Moves)(_number(value, kind, 0))
+        least = 0 if kind == "group" else -math.inf
         ends: dict[str, Any] = {
-            key: number(entry[key], key, least) for key in _ENDS if key in entry
+            key: _number(entry[key], key, least) for key in _ENDS if key in entry
         }
         if not ends:
             raise InputError(f"{kind} needs at_least, at_most or both, as in {_FORMS[kind]}.")
@@ -169,8 +171,16 @@ class LimitReader:
             known(name, classes, "linear", "class")
             for kind, value in terms.items():
                 known(kind, self.resources, "linear", "resource")
-                found[name, kind] = number(value, f"linear.{name}.{kind}", -float("inf"))
+                found[name, kind] = _number(value, f"linear.{name}.{kind}", -math.inf)
         return found
+
+
+def _number(value: Any, key: str, least: float) -> float:
+    """It may be in quotation marks, as under any other key."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
+    return number(value, key, least)
 
 
 def _texts(given: Any, group: Any) -> list[str]:

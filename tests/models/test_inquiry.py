@@ -52,7 +52,7 @@ def test_every_form_of_limit(load):
     study = load(
         'target = "idle"\nat_most = 2\neach = true',
         "spend = 50",
-        "moves = 3",
+        'moves = "3"',
         'group = ["a", "c"]\nat_least = 2',
         'group = {region = "North"}\nresource = "vans"\nat_most = 8',
         "linear = {a = {vans = 2}, b = -1}\nat_least = 0",
