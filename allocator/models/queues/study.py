@@ -49,7 +49,7 @@ class QueuesStudy(InquiryStudy):
         inquiry = replace(inquiry, bounds=inquiry.bounds._replace(maximum=most)).with_arguments(
             cost=cost, objective=cost.searched, maximize=cost.objective == "service_level"
         )
-        super().__init__(inquiry, wording.terms(cost, inquiry))
+        super().__init__(inquiry, wording.terms(cost))
         for target in self.problem._question.targets:
             check_target(target)
         self._asked = asked_outputs(cost, inquiry.limits)

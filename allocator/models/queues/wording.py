@@ -35,10 +35,9 @@ _STAND_INS = {
 }
 
 
-def terms(cost: QueueCost, inquiry: Inquiry) -> Terms:
+def terms(cost: QueueCost) -> Terms:
     if cost.objective == SPEND:
-        counts_servers = inquiry.prices.read() is None and len(inquiry.resources) == 1
-        return Terms("servers" if counts_servers else SPEND, "queue")
+        return Terms(SPEND, "queue")
     measure = "weighted " * (cost.has_weights and cost.is_summed) + _MEASURES[cost.objective]
     return Terms(measure, "queue", cost.objective in SHARES)
 
