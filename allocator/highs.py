@@ -13,7 +13,12 @@ from scipy import sparse
 from allocator.rules import Array
 
 SOLVER_TOLERANCE = 2e-6  # HiGHS may break a row by 1e-6
-_SETTINGS: dict[str, Any] = {"output_flag": False, "parallel": "off", "mip_allow_restart": False}
+_SETTINGS: dict[str, Any] = {
+    "output_flag": False,
+    "parallel": "off",
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 class Optimum(NamedTuple):

@@ -99,10 +99,13 @@ LEVEL_BIAS = 0.2  # in standard errors: choosing flatters every class
 UNRUN_ERROR = 1.5  # a kernel is surer than it should be
 LIKELY = 0.85  # a chance of meeting the ceilings that is not worth a remark
 
-# --- limited_incumbent
+# --- limited_incumbent and option_list
 LIMITED_ROUNDS = 3  # the margin of a ceiling on a sum follows the plan, so it needs a third
 SPARE_WEIGHT = 1e-3  # of the sum beside the worst class: it only breaks ties
 LEAST_RISE, RISES = 1e-3, 64  # of a ceiling's level, and the rises tried: six bisections
+
+# --- stakes
+CEILING_MARGIN = 1.0  # in standard errors, which will have shrunk by the time an option is taken
 SAFE_CHANCE = 0.995  # an option so likely to keep its ceilings is what a class would fall back on
 LEAST_STAKE = 1e-3  # of a typical reduced cost: with nothing else at stake, runs check the plan
 MARGIN_STAKE = 2.5  # sqrt(2 pi), the factor that the density of a tie leaves out

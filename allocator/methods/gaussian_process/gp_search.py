@@ -116,9 +116,14 @@ class GaussianProcessSearch(BatchSearch):
         if not self.history or (now := Forecast(goal, self.models, plan)).chance < c.LIKELY:
             return None
         eased = replace(eased, start=eased.nearest(eased.with_reserve(plan)))
+        lower, classes = eased.lower.copy(), slice(self.space.classes)
+        lower[classes] = np.maximum(lower[classes], self.space.lower[classes])  # the models' range
+        if (eased.start < lower).any():
+            return None
+        eased = replace(eased, lower=lower)
         # A generator of its own, so that asking changes nothing in the search.
         other = LimitedIncumbent(eased, self.models, np.random.default_rng(0))
-        other.solution = getattr(self.incumbent, "solution", None)
+        other.guess = getattr(self.incumbent, "guess", None)
         other.improve(last=True)
         saving = Forecast(eased.goal, self.models, other.plan).saving_over(now)
         return Estimate._around(saving.mean, c.INTERVAL_ERRORS * saving.error)

@@ -59,7 +59,7 @@ class Incumbent:
         """Solve the knapsack, and look again around each class that moved."""
         self._refresh()
         for _ in range(1 if last else c.IMPROVEMENT_ROUNDS):
-            costs = [self._costs(j, self._means(j, last)) for j in range(len(self.rows))]
+            costs = [self._costs(j, self.means(j, last)) for j in range(len(self.rows))]
             tables = Tables(self._steps(), costs)
             multipliers = lagrange_multipliers(tables)
             picks = solve(tables, multipliers)
@@ -92,7 +92,7 @@ class Incumbent:
     def _steps(self) -> list[Array]:
         return [np.round((p.shares - p.shares[0]) / self.step) for p in self.predictions.values()]
 
-    def _means(self, row: int, last: bool, signal: int = 0) -> Array:
+    def means(self, row: int, last: bool, signal: int = 0) -> Array:
         model, prediction = self.models[signal].rows[row], self.by_signal[signal][row]
         if not last:
             return prediction.mean.copy()

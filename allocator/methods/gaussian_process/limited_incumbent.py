@@ -1,221 +1,34 @@
-"""The best plan under the posterior for any question: limits, ceilings, the spend, the worst class.
-
-Each class takes one of its options, by `integer_programme`. The rules are rows of it as they
-stand. With the m, s and T of `forecast`, a risk a = (1 - CONFIDENCE) / ceilings, z = T^-1(1 - a),
-and S = sqrt(sum_j s_j^2) at the plan held, a ceiling at the level t is the row
-
-    sum_j m_j + LEVEL_BIAS s_j + z min(s_j^2 / 2S, s_j)  <=  t - z S / 2      on the sum     (1)
-    sum_j -log T((t - m_j) / s_j)  <=  -log(1 - a)                            for each       (2)
-
-(1) bounds the square root by its tangent, so it errs on the safe side. Where no choice keeps them,
-each level is first raised to what the classes' best options could reach, and then all are raised
-together, by the least amount that works.
-
-For the worst class, bisection finds the least level w that every m_j can keep. The costs are then
-
-    E max(f_j - w, 0) + SPARE_WEIGHT m_j                                                     (3)
-
-so that doubt counts against a share, and units that cannot help the worst still do some good.
-"""
-
-from bisect import bisect_left
-from collections.abc import Callable
-from typing import NamedTuple
+"""The best plan under the posterior for any question but one least sum within totals."""
 
 import numpy as np
-from scipy import sparse
-from scipy.special import ndtr, stdtrit
 
-from allocator.goal import CONFIDENCE
 from allocator.methods.gaussian_process import gp_constants as c
-from allocator.methods.gaussian_process.forecast import chance_below, level_and_error
 from allocator.methods.gaussian_process.incumbent import Incumbent, Stake
-from allocator.solving.integer_programme import Programme
+from allocator.methods.gaussian_process.option_list import Options
+from allocator.methods.gaussian_process.stakes import Stakes
 from allocator.solving.knapsack import Picks
 from allocator.space import Array
-
-
-class Solution(NamedTuple):
-    """The options chosen, the multipliers of the rules and then the ceilings, and the levels."""
-
-    picks: Picks
-    multipliers: Array
-    levels: list[Array]  # of each ceiling, as eased; by class if it is for each
-    worst: float = np.inf  # w
-
-
-class Options:
-    """All classes' options in one list, and the programmes that choose among them."""
-
-    def __init__(self, incumbent: "LimitedIncumbent", last: bool) -> None:
-        self.goal, self.rules = incumbent.space.goal, incumbent.space.rules
-        classes, models = range(len(incumbent.rows)), incumbent.models
-        self.shares = np.vstack([incumbent.predictions[j].shares for j in classes])
-        self.owners = np.repeat(classes, [len(incumbent.allowed[j]) for j in classes])
-        self.held = np.flatnonzero(np.diff(self.owners, prepend=-1))
-        self.use = self.rules.use_of_shares(self.owners, self.shares)
-        self.means, self.errors = np.stack(
-            [
-                np.hstack([level_and_error(model, j, predictions[j]) for j in classes])
-                for model, predictions in zip(models, incumbent.by_signal, strict=True)
-            ],
-            axis=1,
-        )
-        self.cautious = (
-            self.means
-            if not last
-            else np.array(
-                [
-                    np.hstack([incumbent._means(j, last, s) for j in classes]) * model.unit
-                    + model.origin
-                    for s, model in enumerate(models)
-                ]
-            )
-        )
-        self.allowed = np.hstack([incumbent.allowed[j] for j in classes])
-        self.risk = (1 - CONFIDENCE) / max(len(self.goal.ceilings), 1)
-        self.z = float(stdtrit(c.CHANCE_FREEDOM, 1 - self.risk))
-        self._last = last
-        self._guess = incumbent.solution.multipliers if incumbent.solution else None
-        self._scales = [abs(level) or models[s].unit for s, level, _ in self.goal.ceilings]
-
-    def spend(self) -> Array:
-        assert self.goal.prices is not None
-        return (self.shares * self.goal.prices[self.owners]).sum(1)
-
-    def spread(self, signal: int) -> float:
-        """S."""
-        return float(np.linalg.norm(self.errors[signal, self.held]))
-
-    def best(self) -> Solution:
-        goal = self.goal
-        costs = self.spend() if goal.objective is None else self.cautious[0]
-        levels = [np.full(len(self.held) if each else 1, level) for _, level, each in goal.ceilings]
-        solution = self.solve(costs, levels) or self._nearest(costs)
-        if not goal.worst:
-            return solution
-        means, errors, levels = costs, self.errors[0], solution.levels
-
-        def attempt(worst: float, relaxed: bool) -> Solution | None:
-            capped = np.where(means <= worst, means, np.inf)
-            return self.solve(capped, levels, relaxed=relaxed, known=solution.picks)
-
-        worsts = np.unique(means[means <= means[solution.picks].max()])
-        fairest = _first(worsts, attempt) or solution
-        worst = float(means[fairest.picks].max())
-        excess = (means - worst) / (errors + c.TINY)
-        density = np.exp(-np.minimum(excess**2 / 2, c.MAX_DECAY)) / np.sqrt(2 * np.pi)
-        above = (means - worst) * ndtr(excess) + errors * density
-        costs = np.where(excess <= 1, above + c.SPARE_WEIGHT * means, np.inf)  # (3)
-        return (self.solve(costs, levels, known=fairest.picks) or fairest)._replace(worst=worst)
-
-    def solve(
-        self, costs: Array, levels: list[Array], relaxed: bool = False, known: Picks | None = None
-    ) -> Solution | None:
-        """With ceilings at these levels, if any are given. `relaxed` only tests the relaxation."""
-        finite = costs[np.isfinite(costs)]
-        failing = finite.max() + c.FAILING_PENALTY * (np.ptp(finite) or 1)
-        costs = np.where(self.allowed | np.isinf(costs), costs, failing)
-        barred = ~self.allowed
-        barred[self.held] = False  # to stay is always possible
-        rows, most = [], []
-        for index, level in enumerate(levels):
-            row, end = self._row(index, level)
-            # An option is out if it breaks the row beside the best of all other classes.
-            least = np.minimum.reduceat(row, self.held)
-            barred |= row - least[self.owners] > end - least.sum() + c.ROUNDING * abs(end)
-            rows.append(row)
-            most.append(end)
-        use = sparse.vstack([self.use, *(sparse.csr_array((row * ~barred)[None]) for row in rows)])
-        ends = np.array(
-            [np.r_[self.rules.least, [-np.inf] * len(most)], np.r_[self.rules.most, most]]
-        )
-        tolerance = np.r_[self.rules.tolerance, c.ROUNDING * np.abs(most)]
-        programme = Programme(self.owners, np.where(barred, np.inf, costs), use, ends, tolerance)
-        same = self._guess is not None and len(self._guess) == len(tolerance)
-        if (relaxation := programme.relax(self._guess if same else None)) is None:
-            return None
-        known = self.held if known is None else known
-        picks = known if relaxed else programme.solve(relaxation, known, self._last)
-        return None if picks is None else Solution(picks, relaxation.multipliers, levels)
-
-    def _row(self, index: int, level: Array) -> tuple[Array, float]:
-        """(1) or (2), and its end."""
-        signal, _, each = self.goal.ceilings[index]
-        mean, error = self.cautious[signal], self.errors[signal]
-        if each:
-            chance = np.maximum(chance_below(level[self.owners], mean, error), c.TINY)
-            return -np.log(chance), -float(np.log1p(-self.risk))
-        spread = self.spread(signal)
-        margin = np.minimum(error**2 / (2 * spread + c.TINY), error)
-        return mean + c.LEVEL_BIAS * error + self.z * margin, float(level[0]) - self.z * spread / 2
-
-    def _reach(self, index: int, picks: Picks | None = None) -> Array:
-        """The level that the picks surely keep or, with none, that the best options would."""
-        signal, _, each = self.goal.ceilings[index]
-        if each:
-            z = stdtrit(c.CHANCE_FREEDOM, (1 - self.risk / 2) ** (1 / len(self.held)))
-            row, end = self.cautious[signal] + z * self.errors[signal], 0.0
-        else:
-            row, end = self._row(index, np.zeros(1))
-        if picks is None:
-            usable = np.where(self.allowed, row, row.max())
-            least = np.minimum.reduceat(usable, self.held)
-        else:
-            least = row[picks]
-        return least if each else np.array([least.sum() - end])
-
-    def _nearest(self, costs: Array) -> Solution:
-        ceilings, scales = self.goal.ceilings, self._scales
-        floors = [np.maximum(level, self._reach(k)) for k, (_, level, _) in enumerate(ceilings)]
-        rises = [
-            (self._reach(k, self.held) - floors[k]).max() / scales[k] for k in range(len(floors))
-        ]
-
-        def levels(rise: float) -> list[Array]:
-            return [floor + rise * scale for floor, scale in zip(floors, scales, strict=True)]
-
-        def attempt(rise: float, relaxed: bool) -> Solution | None:
-            return self.solve(costs, levels(rise), relaxed)
-
-        most = max([*rises, 0]) + c.LEAST_RISE
-        steps = np.geomspace(c.LEAST_RISE, most, c.RISES)
-        staying = Solution(self.held, np.zeros(len(self.rules) + len(ceilings)), levels(most))
-        return _first(np.r_[0, np.unique(steps)], attempt) or staying
-
-
-def _first(values: Array, attempt: Callable[[float, bool], Solution | None]) -> Solution | None:
-    """The solution at the least value that has one. Quick relaxations narrow it down."""
-    found: dict[int, Solution | None] = {}
-
-    def works(k: int) -> bool:
-        found[k] = attempt(float(values[k]), False)
-        return found[k] is not None
-
-    low = bisect_left(range(len(values)), True, key=lambda k: bool(attempt(float(values[k]), True)))
-    if low < len(values) and not works(low):
-        low = bisect_left(range(len(values)), True, low + 1, key=works)
-    return found.get(low)
 
 
 class LimitedIncumbent(Incumbent):
     """The reserve is no row to choose for: the rules give each total its range."""
 
-    solution: Solution | None = None
+    guess: Array | None = None  # the last multipliers
 
     def improve(self, last: bool) -> None:
         """Solve, and look again around each class that moved. S follows the plan, too."""
         self._refresh()
-        self._options = Options(self, last)
+        self._options = Options(self, last, self.guess)
         for _ in range(c.LIMITED_ROUNDS):
-            self.solution = solution = self._options.best()
+            solution = self._options.best()
+            self.guess = solution.multipliers
             plan = self.space.with_reserve(self._options.shares[solution.picks])
             if np.array_equal(plan, self.plan) or not self.space.holds(plan):
                 break
             self.plan = plan
             self._refresh()
-            self._options = Options(self, last)
-        self._stakes = self._all_stakes(self._options, solution)
+            self._options = Options(self, last, self.guess)
+        self._stakes = Stakes(self, self._options, solution).listed()
 
     def cheapest(self, costs: list[Array]) -> Picks:
         options = self._options
@@ -237,68 +50,3 @@ class LimitedIncumbent(Incumbent):
 
     def _rows_to_choose(self) -> int:
         return self.space.classes
-
-    def _all_stakes(self, options: Options, solution: Solution) -> list[Stake]:
-        goal, owners, held = self.space.goal, options.owners, options.held
-        rules, means = len(options.rules), options.means
-        # What a unit of each signal costs, and what the rules' multipliers charge for each option.
-        worth = np.zeros(len(self.models))
-        worth[0] = goal.objective is not None and not goal.worst
-        for (signal, _, each), multiplier in zip(
-            goal.ceilings, solution.multipliers[rules:], strict=False
-        ):
-            worth[signal] += 0 if each else max(multiplier, 0)
-        charge = solution.multipliers[:rules] @ options.use
-        lagrangian = charge + worth @ means + (options.spend() if goal.objective is None else 0)
-        lagrangian -= lagrangian[held][owners]
-        is_held = np.isin(np.arange(len(owners)), held)
-        possible = options.allowed & self._fit_alone(options)
-
-        stakes, meets = [], np.ones(len(owners))
-        for (signal, _, each), level in zip(goal.ceilings, solution.levels, strict=True):
-            if each:
-                meets *= chance_below(level[owners], means[signal], options.errors[signal])
-        if goal.worst:
-            meets *= chance_below(solution.worst, means[0], options.errors[0])
-        step = np.abs(lagrangian[possible & ~is_held])
-        least = c.LEAST_STAKE * (float(np.median(step)) if step.any() else 1.0)
-
-        def stake(signal: int, gap: Array, weight: Array, relative: bool) -> None:
-            unit, predictions = self.models[signal].unit, self.by_signal[signal].values()
-            variance = np.hstack(
-                [p.difference_variance if relative else p.variance for p in predictions]
-            )
-            stakes.append(Stake(signal, gap / unit, variance, weight * unit * possible, relative))
-
-        for signal in np.flatnonzero(worth).tolist():
-            stake(signal, lagrangian / worth[signal], worth[signal] * meets, True)
-        for (signal, _, each), level in zip(goal.ceilings, solution.levels, strict=True):
-            error = options.errors[signal] + c.TINY
-            if each:
-                safe = np.where(possible & (meets > c.SAFE_CHANCE), lagrangian, np.inf)
-                fallback = np.minimum.reduceat(safe, held)
-                dearest = np.maximum.reduceat(lagrangian * possible, held)
-                fallback = np.where(
-                    np.isfinite(fallback), fallback, dearest + least / c.LEAST_STAKE
-                )
-                saving = np.maximum(fallback[owners] - lagrangian, least * is_held)
-                stake(signal, means[signal] - level[owners], saving / error, False)
-            else:
-                margin = c.MARGIN_STAKE * options.z * error / (options.spread(signal) + c.TINY)
-                weight = (worth[signal] or least / self.models[signal].unit) * margin * is_held
-                stake(signal, np.zeros(len(owners)), weight, False)
-        if goal.worst:
-            extra = charge - charge[held][owners]
-            near = (np.abs(options.shares - options.shares[held][owners]) <= self.step).all(1)
-            stake(0, means[0] - solution.worst, (near | (extra <= 0)) * 1.0, False)
-        return stakes
-
-    def _fit_alone(self, options: Options) -> np.ndarray:
-        """Whether each option could keep the rules, were every other class at its best for them."""
-        fits, rules, held = np.ones(len(options.owners), dtype=bool), options.rules, options.held
-        for r in range(self.space.types, len(rules)):
-            use = options.use[[r]].toarray()[0]
-            for side, end in ((use, rules.most[r]), (-use, -rules.least[r])):
-                least = np.minimum.reduceat(side, held)
-                fits &= side - least[options.owners] <= end - least.sum() + rules.tolerance[r]
-        return fits
