@@ -1,4 +1,4 @@
-"""The cheapest mix of staff that keeps a made-up clinic's mean wait under 10 minutes.
+"""The cheapest mix of staff that keeps a made-up clinic's mean wait under 5 minutes.
 
 The SimPy model is that of the shipped scenario, in scenarios/clinic/clinic.py.
 """
@@ -15,11 +15,11 @@ problem = Problem(
     resources=dict.fromkeys(PAY_PER_DAY),  # a total of None is to be chosen
     classes=["Clinic"],
     cost=runpy.run_path(str(MODEL))["simulate"],  # returns {"wait": ..., and more}
-    minimum=1,
+    minimum={"clerks": 2, "nurses": 4, "technicians": 2, "doctors": 4},  # fewer cannot keep up
     maximum=8,
     prices=PAY_PER_DAY,
     objective="spend",
-    limits=[Target("wait", at_most=10)],
+    limits=[Target("wait", at_most=5)],
 )
 
 if __name__ == "__main__":
