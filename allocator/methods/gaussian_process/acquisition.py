@@ -97,8 +97,11 @@ class Acquisition:
 
         most = int(self.counts.argmax())
         self.control = control = np.where(self.counts[0] > self.counts, 0, most)
-        # Differences leave the level unknown, so if that matters the most run share stands alone.
-        control[most] = 0 if all(s[0].relative for own in stakes.values() for s in own) else most
+        # Paired runs show only differences. Where levels matter, some shares must stand alone.
+        relative = [stake.relative for own in stakes.values() for stake, *_ in own]
+        control[most] = 0 if all(relative) else most
+        if not any(relative):
+            control[:] = np.arange(len(control))
         coordinates = lattice.log_coordinates(shares)
         apart = np.sqrt(((coordinates - coordinates[control]) ** 2).sum(1))
         self.paired = apart > 0

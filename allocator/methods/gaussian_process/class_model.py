@@ -138,6 +138,7 @@ class HierarchicalModel:
         ]
         self.classes = self.rows[: space.classes]
         self.origin, self.unit = 0.0, 1.0
+        self.level = -np.inf  # the least that a class is held to, if any
         self.noiseless = self._has_unit = False
 
     @property
@@ -183,7 +184,9 @@ class HierarchicalModel:
     def _fit(self, held: dict[ClassModel, Array], everything: bool) -> None:
         stale = [each for each in held if everything or each.data.runs > each.fitted_at]
         for each in stale:
-            each.sample = Sample(each.data, each.lattice, held[each], self.origin, self.unit)
+            each.sample = Sample(
+                each.data, each.lattice, held[each], self.origin, self.unit, self.level
+            )
         pooled = Pooled.among([each.sample for each in held])
         for each in stale:
             due = each.data.runs >= c.LINK_REVIEW_GROWTH * each.compared_at

@@ -38,6 +38,8 @@ SIGN_DRAWS, DESIGN_RIDGE = 8, 1e-3  # designs compared; the ridge ranks singular
 FAILURES_TO_EXCLUDE = 2  # one failure may be chance
 MAX_SHARES = 72  # in one fit, whose time grows with the cube of this
 SPREAD_QUANTILE = 0.4  # below the median, since the design's smallest shares cost far the most
+RESOLUTION = 0.01  # of the way up to a ceiling: finer than any budget could tell
+NOISE_AT_LEVEL = 1.0  # of that way: only a scale, from which the noise model goes on to learn
 DEFAULT_RELATIVE_VARIANCE = 0.1  # of a run, over the squared spread, until one is repeated
 
 # --- variance_components
@@ -95,12 +97,13 @@ FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing 
 
 # --- forecast
 CHANCE_FREEDOM = 12  # Student's tails, since the variances are estimated too
-LEVEL_BIAS = 0.2  # in standard errors: choosing flatters every class
+LEVEL_BIAS = 0.3  # in standard errors: choosing flatters every class
 UNRUN_ERROR = 1.5  # a kernel is surer than it should be
 LIKELY = 0.85  # a chance of meeting the ceilings that is not worth a remark
 
 # --- limited_incumbent and option_list
 LIMITED_ROUNDS = 3  # the margin of a ceiling on a sum follows the plan, so it needs a third
+CAUTION_POWER = 2  # so that most of the search is bold, and its end checks a safe plan
 SPARE_WEIGHT = 1e-3  # of the sum beside the worst class: it only breaks ties
 LEAST_RISE, RISES = 1e-3, 64  # of a ceiling's level, and the rises tried: six bisections
 

@@ -24,7 +24,7 @@ from allocator.methods.gaussian_process.limited_incumbent import LimitedIncumben
 from allocator.methods.gaussian_process.sensitivity import Sensitivity
 from allocator.methods.gaussian_process.share_lattice import typical_widths
 from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request
-from allocator.space import Space, project
+from allocator.space import Array, Space, project
 
 
 class GaussianProcessSearch(BatchSearch):
@@ -41,7 +41,7 @@ class GaussianProcessSearch(BatchSearch):
         self.incumbents = [_incumbent(case, self.models, rng) for case in space.cases or (space,)]
         self.incumbent = next(each for each in self.incumbents if each.space is space.own_case)
         self._answers = [Answer(each.plan) for each in self.incumbents]
-        self._widths = typical_widths(space)
+        self._widths, self._is_final = typical_widths(space), True
         self._opening = [self._initial_design, self._test_for_noise, self._repeat_design]
 
     def propose(self, left: int) -> list[Request]:
@@ -109,29 +109,40 @@ class GaussianProcessSearch(BatchSearch):
         return left if left < c.LAST_BATCH * size else math.ceil(min(size, left / 2))
 
     def answers(self) -> list[Answer]:
+        """Early plans take risks with the ceilings, so a search that is cut short chooses anew."""
+        if not self._is_final:
+            again = (self._last_choice(each.space, each.plan) for each in self.incumbents)
+            self._answers, self._is_final = [self._choose(each)[0] for each in again], True
         return list(self._answers)
 
+    def best(self) -> Array:
+        return self.answers()[self.incumbents.index(self.incumbent)].plan.copy()
+
     def saving_if(self, eased: Space) -> Estimate | None:
-        goal, plan = self.space.goal, self.incumbent.plan
+        goal = self.space.goal
+        plan = self.best() if goal.ceilings else self.incumbent.plan
         if not self.history or (now := Forecast(goal, self.models, plan)).chance < c.LIKELY:
             return None
-        eased = replace(eased, start=eased.nearest(eased.with_reserve(plan)))
+        first = eased.nearest(eased.with_reserve(plan))
         lower, classes = eased.lower.copy(), slice(self.space.classes)
         lower[classes] = np.maximum(lower[classes], self.space.lower[classes])  # the models' range
-        if (eased.start < lower).any():
+        if (first < lower).any():
             return None
-        eased = replace(eased, lower=lower)
-        # A generator of its own, so that asking changes nothing in the search.
-        other = LimitedIncumbent(eased, self.models, np.random.default_rng(0))
-        other.guess = getattr(self.incumbent, "guess", None)
-        other.improve(last=True)
+        other = self._last_choice(replace(eased, lower=lower, start=first), first)
         saving = Forecast(eased.goal, self.models, other.plan).saving_over(now)
         return Estimate._around(saving.mean, c.INTERVAL_ERRORS * saving.error)
+
+    def _last_choice(self, space: Space, plan: Array) -> Incumbent:
+        # A generator of its own, so that asking changes nothing in the search.
+        incumbent = LimitedIncumbent(space, self.models, np.random.default_rng(0))
+        incumbent.plan, incumbent.guess = plan, getattr(self.incumbent, "guess", None)
+        incumbent.improve(progress=1)
+        return incumbent
 
     def insight(self) -> Insight:
         if not self.history:
             return Insight()
-        steps = Sensitivity(self.space.own_case, self.models, self._answer)
+        steps = Sensitivity(self.space.own_case, self.models, self.best())
         noise = "none seen" if self.noiseless else "present"
         return Insight(
             steps.margins(),
@@ -143,11 +154,13 @@ class GaussianProcessSearch(BatchSearch):
     def _update(self) -> None:
         """Bring the posterior, the incumbents and the answers up to date with the data."""
         last = self.spent >= self.granted
+        self._is_final = last or not self.space.goal.ceilings
         self._follow_free_totals()
-        for model in self.models:
+        for signal, model in enumerate(self.models):
+            model.level = self._lowest_level(signal)
             model.update(self.incumbent.plan, everything=last)
         for k, incumbent in enumerate(self.incumbents):
-            incumbent.improve(last)
+            incumbent.improve(self.spent / self.granted)
             self._answers[k], cost = self._choose(incumbent)
             if incumbent is self.incumbent:
                 self.answer(self._answers[k].plan, cost)
@@ -171,6 +184,15 @@ class GaussianProcessSearch(BatchSearch):
         moves = _is_clear(Saving(before - after, errors), space)
         plan, cost = (incumbent.plan, after) if moves else (space.start, before)
         return Answer(plan), float(cost) * model.unit + model.origin * space.classes
+
+    def _lowest_level(self, signal: int) -> float:
+        """The least that a class is held to, by an even part of a ceiling or by the worst class."""
+        goals = [incumbent.space.goal for incumbent in self.incumbents]
+        ceilings = [each for goal in goals for each in goal.ceilings if each.signal == signal]
+        levels = [level if each else level / self.space.classes for _, level, each in ceilings]
+        if signal == 0 and self.space.goal.worst and self.history:
+            levels.append(self.history[-1].cost)
+        return min(levels, default=-math.inf)
 
     def _follow_free_totals(self) -> None:
         """Take the coordinates from the incumbent, once its scale is far from theirs."""

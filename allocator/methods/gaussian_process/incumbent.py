@@ -55,8 +55,9 @@ class Incumbent:
         self.allowed: dict[int, np.ndarray] = {}
         self._made_for: dict[int, tuple[float, ...]] = {}
 
-    def improve(self, last: bool) -> None:
-        """Solve the knapsack, and look again around each class that moved."""
+    def improve(self, progress: float) -> None:
+        """Solve, and look again around each class that moved. `progress` is 1 at the last plan."""
+        last = progress >= 1
         self._refresh()
         for _ in range(1 if last else c.IMPROVEMENT_ROUNDS):
             costs = [self._costs(j, self.means(j, last)) for j in range(len(self.rows))]

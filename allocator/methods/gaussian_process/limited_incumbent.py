@@ -15,10 +15,10 @@ class LimitedIncumbent(Incumbent):
 
     guess: Array | None = None  # the last multipliers
 
-    def improve(self, last: bool) -> None:
+    def improve(self, progress: float) -> None:
         """Solve, and look again around each class that moved. S follows the plan, too."""
         self._refresh()
-        self._options = Options(self, last, self.guess)
+        self._options = Options(self, progress, self.guess)
         for _ in range(c.LIMITED_ROUNDS):
             solution = self._options.best()
             self.guess = solution.multipliers
@@ -27,7 +27,7 @@ class LimitedIncumbent(Incumbent):
                 break
             self.plan = plan
             self._refresh()
-            self._options = Options(self, last, self.guess)
+            self._options = Options(self, progress, self.guess)
         self._stakes = Stakes(self, self._options, solution).listed()
 
     def cheapest(self, costs: list[Array]) -> Picks:

@@ -7,7 +7,10 @@ random numbers. Different panels are independent. A `Sample` holds, for m shares
     smallest_excess  the least amount by which a run exceeds that
     spread           the SPREAD_QUANTILE of the distinct excesses: the class's scale of cost
     variance         the median of the positive `variances`, weighted by degrees of freedom
-The last three are 0 where the runs do not show them.
+The last three are 0 where the runs do not show them. Where the cost is to be held to a level,
+a height h above `least`, only costs of about that size matter, though others may be many powers of
+ten away. Then excesses under RESOLUTION h count as none, the excesses above are at most h, and the
+variance at most (NOISE_AT_LEVEL h)^2.
 """
 
 import math
@@ -60,7 +63,13 @@ class Sample:
     """The shares that were run, the most run first. Costs are (cost - origin) / unit."""
 
     def __init__(
-        self, data: Observations, lattice: Lattice, held: Array, origin: float, unit: float
+        self,
+        data: Observations,
+        lattice: Lattice,
+        held: Array,
+        origin: float,
+        unit: float,
+        level: float = -np.inf,
     ) -> None:
         self.points = listed = _subset_of_data(data, lattice, held)
         self.origin, self.unit = origin, unit
@@ -73,15 +82,26 @@ class Sample:
         self.means = np.where(present, runs, 0).sum(1) / self.counts
         values = runs[present]
         self.least = float(values.min())
+        height = max((level - origin) / unit - self.least, 0)
+        resolution = c.RESOLUTION * height
         # Distinct costs, so that a flat penalty for "too few" does not pass for the usual cost.
-        excess = (np.unique(values[values > self.least + c.ROUNDING]) - self.least).tolist() or [0]
+        excess = (
+            np.unique(values[values > self.least + max(c.ROUNDING, resolution)]) - self.least
+        ).tolist() or [0]
         self.smallest_excess, self.spread = excess[0], excess[int(c.SPREAD_QUANTILE * len(excess))]
 
-        self.identical = np.fmax.reduce(runs, 1) == np.fmin.reduce(runs, 1)
+        highest = np.fmax.reduce(runs, 1)
+        self.identical = highest == np.fmin.reduce(runs, 1)
+        self.identical |= highest < self.least + resolution
         squares = (np.where(present, runs - self.means[:, None], 0) ** 2).sum(1)
         freedom = np.where(self.identical, 0, self.counts - 1)
         self.variances = squares / np.maximum(freedom, 1)
         self.variance = float(np.median(np.repeat(self.variances, freedom))) if freedom.any() else 0
+
+        if height:
+            self.smallest_excess = min(self.smallest_excess or height, height)
+            self.spread = min(self.spread or height, height)
+            self.variance = min(self.variance or np.inf, (c.NOISE_AT_LEVEL * height) ** 2)
 
         # Each panel is the indices of its shares, and their runs by stream.
         self.panels = [(np.arange(len(listed)), runs)]

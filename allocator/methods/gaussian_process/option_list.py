@@ -7,7 +7,9 @@ and S = sqrt(sum_j s_j^2) at the plan held, a ceiling at the level t is the row
     sum_j m_j + LEVEL_BIAS s_j + z min(s_j^2 / 2S, s_j)  <=  t - z S / 2      on the sum     (1)
     sum_j -log T((t - m_j) / s_j)  <=  -log(1 - a)                            for each       (2)
 
-(1) bounds the square root by its tangent, so it errs on the safe side. Where no choice keeps them,
+(1) bounds the square root by its tangent, so it errs on the safe side. Until the last plan, s is
+multiplied here by (the part of the budget spent)^CAUTION_POWER: an early plan that was safe would
+be far from the ceilings, and so would the runs around it. Where no choice keeps (1) and (2),
 each level is first raised to what the classes' best options could reach, and then all are raised
 together, by the least amount that works.
 
@@ -50,8 +52,9 @@ class Options:
     `guess` is of the multipliers, and only saves time.
     """
 
-    def __init__(self, incumbent: Incumbent, last: bool, guess: Array | None) -> None:
+    def __init__(self, incumbent: Incumbent, progress: float, guess: Array | None) -> None:
         self.goal, self.rules = incumbent.space.goal, incumbent.space.rules
+        last = progress >= 1
         classes, models = range(len(incumbent.rows)), incumbent.models
         self.shares = np.vstack([incumbent.predictions[j].shares for j in classes])
         self.owners = np.repeat(classes, [len(incumbent.allowed[j]) for j in classes])
@@ -75,6 +78,7 @@ class Options:
                 ]
             )
         )
+        self._doubts = self.errors * min(progress, 1) ** c.CAUTION_POWER
         self.allowed = np.hstack([incumbent.allowed[j] for j in classes])
         self.risk = (1 - CONFIDENCE) / max(len(self.goal.ceilings), 1)
         self.z = float(stdtrit(c.CHANCE_FREEDOM, 1 - self.risk))
@@ -87,7 +91,7 @@ class Options:
 
     def spread(self, signal: int) -> float:
         """S."""
-        return float(np.linalg.norm(self.errors[signal, self.held]))
+        return float(np.linalg.norm(self._doubts[signal, self.held]))
 
     def fit_alone(self, use: Array, most: float) -> np.ndarray:
         """Whether each option could keep a row, were every other class at its best for it."""
@@ -147,7 +151,7 @@ class Options:
     def _row(self, index: int, level: Array) -> tuple[Array, float]:
         """(1) or (2), and its end."""
         signal, _, each = self.goal.ceilings[index]
-        mean, error = self.cautious[signal], self.errors[signal]
+        mean, error = self.cautious[signal], self._doubts[signal]
         if each:
             chance = np.maximum(chance_below(level[self.owners], mean, error), c.TINY)
             return -np.log(chance), -float(np.log1p(-self.risk))
@@ -160,7 +164,7 @@ class Options:
         signal, _, each = self.goal.ceilings[index]
         if each:
             z = stdtrit(c.CHANCE_FREEDOM, (1 - self.risk / 2) ** (1 / len(self.held)))
-            row, end = self.cautious[signal] + z * self.errors[signal], 0.0
+            row, end = self.cautious[signal] + z * self._doubts[signal], 0.0
         else:
             row, end = self._row(index, np.zeros(1))
         if picks is None:

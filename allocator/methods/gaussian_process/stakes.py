@@ -85,7 +85,9 @@ class Stakes:
     def _margin(self, signal: int) -> Stake:
         options = self._options
         least = c.LEAST_STAKE * self._typical / self._incumbent.models[signal].unit
-        part = options.errors[signal] / (options.spread(signal) + c.TINY)
+        part = options.errors[signal] / (
+            np.linalg.norm(options.errors[signal, options.held]) + c.TINY
+        )
         weight = c.MARGIN_STAKE * (self._worth[signal] or least) * options.z * part
         return self._stake(signal, np.zeros(len(part)), weight * self._is_held)
 
