@@ -104,8 +104,8 @@ class Invocation:
         options = keys | manifest.choices | _given(self.flags, *_LIMITS)
         if self.plan_path:
             return {key: value for key, value in options.items() if key not in _SEARCH_ONLY}
-        if options["budget"] not in manifest.budgets:
-            manifest.budgets.append(options["budget"])
+        if (budget := int(options["budget"])) not in manifest.budgets:
+            manifest.budgets.append(budget)
         return options
 
     def _find(

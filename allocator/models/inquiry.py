@@ -122,7 +122,7 @@ class InquiryStudy(ProblemStudy):
         facts, prices = super().describe(), self.inquiry.prices
         columns = ", ".join(map(repr, prices.headings))
         if columns and self.inquiry.reads_prices:
-            facts["Prices"] += f" (from {columns})"
+            facts["Prices"] += f" (the table has {columns})"
         elif columns:
             facts["Prices"] = f"not taken from {columns}, since nothing is asked of the spend"
         return facts

@@ -66,7 +66,7 @@ def test_every_form_of_limit(load):
         Linear({("a", "vans"): 2, ("b", "vans"): -1}, at_least=0),
     )
     facts = study.describe()
-    assert facts["Prices"] == "vans 1 to 7 each (from 'Vans price')"
+    assert facts["Prices"] == "vans 1 to 7 each (the table has 'Vans price')"
     assert facts["Limit 1"] == "expected idle at most 2, for each class"
 
 

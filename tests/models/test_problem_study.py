@@ -18,3 +18,10 @@ def test_a_call_with_no_baselines_has_those_of_the_study(nothing):
     for result in (solved.result, evaluated.result):
         assert list(result.baselines) == ["even"]
         assert result.improvement.mean == 2  # (2 - 3)^2 + (2 - 1)^2, against nothing
+
+
+def test_a_frontier_compares_with_the_even_split_of_the_total_that_it_shows():
+    study = ProblemStudy(Problem({"vans": 5}, ["north", "south"], shortfall))
+    result = study._frontier("vans", [2, 6], budget=30, confirm=2).result
+    assert result.frontier.table["mean"].tolist() == [2, 2]  # each is one off its need
+    assert result.baselines["even"].allocation["vans"].tolist() == [3, 3]

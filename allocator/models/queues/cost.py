@@ -19,20 +19,22 @@ Objective = Literal[Output, "spend"]
 OUTPUTS: tuple[str, ...] = get_args(Output)
 SHARES = ("service_level", "abandonment")
 MEANS = ("wait", *SHARES)  # over customers, so that a total is weighted by arrivals
-ADMITTED_WAIT = "admitted_wait"  # given only where a full room turns customers away
 
 
 @dataclass(frozen=True)
 class QueueCost:
     """A `cost` function with named outputs, each the queue's own figure.
 
-    With `worst`, the queue that fares worst counts, whatever its weight.
+    With `worst`, the queue that fares worst counts, whatever its weight. With `seeks_wait`, the
+    wait guides the search, so it counts a stand-in for customers whose turn never comes. Otherwise
+    it leaves out those turned away, and is infinite where it has no end.
     """
 
     queues: Mapping[str, Queue]
     objective: Objective
     rules: Rules
     worst: bool = False
+    seeks_wait: bool = False
 
     def __call__(
         self, name: str, share: Mapping[str, int], rng: np.random.Generator
@@ -42,14 +44,12 @@ class QueueCost:
         per_customer = {
             "lost": service.lost,
             "late": service.late,
-            "wait": service.wait_minutes,
+            "wait": service.wait_minutes if self.seeks_wait else service.admitted_wait_minutes,
             "service_level": 1 - service.late,
             "abandonment": service.lost,
         }
         rate = queue.arrivals_per_hour
         outputs = {key: x if key in MEANS else rate * x for key, x in per_customer.items()}
-        if "waiting_places" in share:
-            outputs[ADMITTED_WAIT] = service.admitted_wait_minutes
         if self.searched != self.objective:
             part = queue.weight * rate * per_customer[self.objective]
             outputs[self.searched] = part / self._whole_flow if self.objective in MEANS else part
@@ -77,7 +77,7 @@ class QueueCost:
     def _weights_in_totals(self) -> dict[str, Array]:
         rates = np.array([queue.arrivals_per_hour for queue in self.queues.values()])
         parts = rates if rates.any() else np.ones(len(rates))
-        return dict.fromkeys([*MEANS, ADMITTED_WAIT], parts / parts.sum())
+        return dict.fromkeys(MEANS, parts / parts.sum())
 
     @cached_property
     def _whole_flow(self) -> float:

@@ -15,7 +15,7 @@ from allocator.models.queues.planner import MOST_SERVERS
 from allocator.models.queues.queue import Queue
 from allocator.models.queues.service import Rules
 from allocator.models.queues.study import QueuesStudy, default_customers
-from allocator.models.queues.targets import check_target
+from allocator.models.queues.targets import asked_outputs, check_target
 from allocator.models.registry import SCENARIOS, Model
 from allocator.reading.bounds import bound_columns, read_bounds
 from allocator.reading.question_keys import OrAny, QuestionKeys
@@ -75,7 +75,8 @@ def read(source: Source) -> QueuesStudy:
         if lot % 1:
             raise source.error(f"the step of {kind!r} is {lot:g}; it must be a whole number.")
     objective = keys.objective or _usual_objective(inquiry, queues)
-    cost = QueueCost(queues, objective, rules, keys.combine == "worst")
+    seeks_wait = "wait" in asked_outputs(objective, inquiry.limits)
+    cost = QueueCost(queues, objective, rules, keys.combine == "worst", seeks_wait)
     with located(f"{source.path.name} and {table.name}: "):
         return QueuesStudy(inquiry, cost)
 

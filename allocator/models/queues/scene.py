@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from allocator.models.queues.cost import ADMITTED_WAIT, OUTPUTS, QueueCost, places_in
+from allocator.models.queues.cost import OUTPUTS, QueueCost, places_in
 
 COLUMNS = {
     "lost": "lost_per_hour",
@@ -39,13 +39,8 @@ class QueuesScene:
     levels: tuple[float, ...] = ()
 
 
-def queue_table(
-    cost: QueueCost, plan: pd.DataFrame, outputs: pd.DataFrame, counts_stand_ins: bool
-) -> pd.DataFrame:
-    """The table of `QueuesScene.queues`, from a plan's confirmed `outputs`.
-
-    Unless it `counts_stand_ins`, the wait leaves out customers who are turned away.
-    """
+def queue_table(cost: QueueCost, plan: pd.DataFrame, outputs: pd.DataFrame) -> pd.DataFrame:
+    """The table of `QueuesScene.queues`, from a plan's confirmed `outputs`."""
 
     def by_queue(output: str) -> np.ndarray:
         means = outputs.loc[outputs["output"] == output, "mean"].to_numpy(float)
@@ -54,13 +49,11 @@ def queue_table(
     queues, shares = [cost.queues[name] for name in plan.index], plan.to_dict("records")
     rates, loads = np.array([(queue.arrivals_per_hour, queue.load) for queue in queues]).T
     figures = {output: by_queue(output) for output in OUTPUTS}
-    endless = ~np.isnan(figures["wait"]) & [
+    endless = ~np.isnan(figures["lost"]) & [
         queue.load > 0
         and (not share["servers"] or queue.grows_for_ever(share["servers"], places_in(share)))
         for queue, share in zip(queues, shares, strict=True)
     ]
-    if "waiting_places" in plan and not counts_stand_ins:
-        figures["wait"] = by_queue(ADMITTED_WAIT)
     figures["wait"] = np.where(endless, math.inf, figures["wait"])
     servers = plan["servers"].to_numpy(float)
     busy = np.minimum(loads * (1 - figures["abandonment"]) / np.maximum(servers, 1), 1)

@@ -52,7 +52,7 @@ class QueuesStudy(InquiryStudy):
         super().__init__(inquiry, wording.terms(cost))
         for target in self.problem._question.targets:
             check_target(target)
-        self._asked = asked_outputs(cost, inquiry.limits)
+        self._asked = asked_outputs(cost.objective, inquiry.limits)
         if splits := inquiry.for_splits(self.problem):
             proportional = splits.proportional([queue.load for queue in queues])
             self.baselines = {**self.baselines, "proportional": proportional}
@@ -66,7 +66,7 @@ class QueuesStudy(InquiryStudy):
         return super().describe() | wording.facts(self.cost)
 
     def findings(self, result: Result) -> Findings:
-        table = self._table(result.allocation, result.outputs)
+        table = queue_table(self.cost, result.allocation, result.outputs)
         hidden = [c for name, c in COLUMNS.items() if name not in (*_ALWAYS_SHOWN, *self._asked)]
         shown = table.assign(
             **{c: 100 * table[c] for c in ("busy", "service_level", "abandonment")}
@@ -81,9 +81,6 @@ class QueuesStudy(InquiryStudy):
             scene=self._scene(result, table),
         )
 
-    def _table(self, plan: pd.DataFrame, outputs: pd.DataFrame) -> pd.DataFrame:
-        return queue_table(self.cost, plan, outputs, "wait" in self._asked)
-
     def _scene(self, result: Result, table: pd.DataFrame) -> QueuesScene:
         output = next(iter(self._asked), "wait")
         targets = [t for t in self.problem._question.targets if t.each and t.output == output]
@@ -91,7 +88,7 @@ class QueuesStudy(InquiryStudy):
         scene = QueuesScene(table, output, levels=tuple(end for end in ends if end is not None))
         for name, other in result.baselines.items():
             return replace(
-                scene, baseline=name, before=self._table(other.allocation, other.outputs)
+                scene, baseline=name, before=queue_table(self.cost, other.allocation, other.outputs)
             )
         return scene
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from allocator import InputError
 from allocator.checks import one_of
 from allocator.limits import Limit, Target
-from allocator.models.queues.cost import OUTPUTS, SHARES, QueueCost
+from allocator.models.queues.cost import OUTPUTS, SHARES
 
 
 def check_target(target: Target) -> None:
@@ -19,7 +19,7 @@ def check_target(target: Target) -> None:
             )
 
 
-def asked_outputs(cost: QueueCost, limits: Iterable[Limit]) -> list[str]:
+def asked_outputs(objective: str, limits: Iterable[Limit]) -> list[str]:
     """The objective, if it is an output, and then those with a target."""
-    names = [cost.objective, *(limit.output for limit in limits if isinstance(limit, Target))]
+    names = [objective, *(limit.output for limit in limits if isinstance(limit, Target))]
     return [name for name in dict.fromkeys(names) if name in OUTPUTS]

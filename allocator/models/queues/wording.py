@@ -73,10 +73,7 @@ def notes(cost: QueueCost, resources: Collection[str], asked: Collection[str]) -
             "minutes, and no wait counts for more (longest_wait_minutes)."
         )
     elif has_room:
-        yield (
-            "The wait by queue is admitted_wait, which leaves out customers who are turned away. "
-            f"The output wait counts each of them as {rules.longest_wait_minutes:,g} minutes."
-        )
+        yield "The wait leaves out customers who are turned away."
 
 
 def input_cautions(
@@ -128,7 +125,7 @@ def plan_cautions(
                 f"The plan gives {listed(list(full.index[full]), 5)} the most {kind} that the "
                 f"search tries. A column max_{kind} can allow more."
             )
-    stand_in = " ".join(dict.fromkeys(_STAND_INS[output] for output in asked or ["wait"]))
+    stand_in = " ".join(dict.fromkeys(_STAND_INS[output] for output in asked or ["late"]))
     curve = result.frontier
     if curve and (values := [f"{x:,.12g}" for x, p in curve.plans.items() if _growing(cost, p)]):
         yield (

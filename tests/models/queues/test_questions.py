@@ -88,6 +88,15 @@ def test_the_mean_wait_is_shown_once(study):
     assert result.cost.mean == pytest.approx(total)
 
 
+def test_a_wait_that_is_only_reported_holds_no_stand_in(study):
+    room = study("\na,60,1\nb,60,1", "[resources]\nservers = 2\nwaiting_places = 2")
+    result = room.evaluate(plan_of(servers=[1, 1], waiting_places=[1, 1])).result
+    assert holds(result.outputs, "wait", "(total)", 0.5)  # half of those let in wait one service
+    endless = study("\na,100,3\nb,20,3", FEWEST).evaluate(plan_of(servers=[4, 2]), confirm=2)
+    assert endless.result.outputs.set_index(["output", "class"])["mean"].isna()["wait", "(total)"]
+    assert endless.tables["queues"]["wait_minutes"][0] == math.inf
+
+
 def test_the_worst_queue_counts_however_small_it_is(study):
     keys = 'objective = "abandonment"\ncombine = "worst"\n[resources]\nservers = 14'
     result = study(",patience_minutes\na,200,3,0\nb,20,3,0", keys).solve(budget=60).result
