@@ -152,6 +152,7 @@ EXHAUSTIVE_DIVISOR = 2  # whole lattices may take half of the runs left
 
 # --- separable
 ALLOCATIONS_PER_BATCH = 10  # more runs go to more streams: each allocation takes a knapsack solve
+ALLOCATIONS_FOR_LEVELS = 3  # a level, unlike a difference, is learned from many streams
 MIN_STREAMS = 2  # a variance needs two
 PACKED_NOISELESS_BATCH = 3  # new shares a class, so that the packing has a choice
 PACKED_EXHAUSTIVE_DIVISOR = 4  # a quarter of the runs left, since not every share packs well

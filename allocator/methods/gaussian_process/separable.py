@@ -58,7 +58,8 @@ class SeparableSearch(GaussianProcessSearch):
 
     def _acquire(self, left: int) -> list[Request]:
         size = min(max(self.batch_size(left), c.ALLOCATIONS_PER_BATCH), left)
-        streams = max(c.MIN_STREAMS, size // c.ALLOCATIONS_PER_BATCH)
+        most = c.ALLOCATIONS_PER_BATCH if self.space.goal.is_plain else c.ALLOCATIONS_FOR_LEVELS
+        streams = max(c.MIN_STREAMS, size // max(most, len(self.incumbents)))
         panel = self._open_panel(streams)
         noisy = [j for j, each in enumerate(self.classes) if each.fits and not self.is_noiseless(j)]
         acquisitions = {j: Acquisition(self.incumbents, j) for j in noisy}
