@@ -9,13 +9,13 @@ from pydantic import Field
 from allocator.errors import located
 from allocator.limits import Spend, Target
 from allocator.models.inquiry import Inquiry, question_columns, read_inquiry
+from allocator.models.queues.asking import asked_outputs, check_target
 from allocator.models.queues.cost import Objective, QueueCost
 from allocator.models.queues.pictures import pictures
 from allocator.models.queues.planner import MOST_SERVERS
 from allocator.models.queues.queue import Queue
 from allocator.models.queues.service import Rules
 from allocator.models.queues.study import QueuesStudy, default_customers
-from allocator.models.queues.targets import asked_outputs, check_target
 from allocator.models.registry import SCENARIOS, Model
 from allocator.reading.bounds import bound_columns, read_bounds
 from allocator.reading.question_keys import OrAny, QuestionKeys

@@ -11,11 +11,11 @@ from allocator.limits import Limit
 from allocator.models.inquiry import Inquiry, InquiryStudy
 from allocator.models.problem_study import Totals
 from allocator.models.queues import wording
+from allocator.models.queues.asking import asked_outputs, check_target
 from allocator.models.queues.cost import MEANS, QueueCost
 from allocator.models.queues.planner import MOST_SERVERS, pose
 from allocator.models.queues.queue import Queue
 from allocator.models.queues.scene import COLUMNS, QueuesScene, queue_table
-from allocator.models.queues.targets import asked_outputs, check_target
 from allocator.outputs import TOTAL
 from allocator.report.findings import Findings
 
