@@ -73,6 +73,13 @@ class Question:
         needs |= {target.output: "each=True" for target in self.targets if target.each}
         return needs | ({self.objective: "combine='worst'"} if self.worst else {})
 
+    @property
+    def unsummed(self) -> tuple[str, ...]:
+        """The outputs that are asked about only class by class, and whose total is a plain sum."""
+        summed = {target.output for target in self.targets if not target.each} | set(self.weights)
+        summed |= set() if self.worst else {self.objective}
+        return tuple(name for name in self.needed if name not in summed and len(self._classes) > 1)
+
     def goal(self, lot: Array) -> Goal:
         return Goal(None if self.least_spend else 0, self.worst, self._ceilings, self.prices * lot)
 

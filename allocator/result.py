@@ -39,6 +39,7 @@ class Asked(NamedTuple):
     named: bool = False  # the function gives named outputs
     free: tuple[str, ...] = ()  # the resources whose totals were to be chosen
     has_start: bool = True  # False where the start is only halfway between the bounds
+    unsummed: tuple[str, ...] = ()  # outputs that count only by class, whose sum may mean nothing
     likely: bool = False  # the search expects the plan to meet its targets
     infeasible: tuple[str, ...] = ()  # the baselines that break a limit
     groups: tuple[tuple[str, frozenset[str]], ...] = ()  # a resource, and the classes of a Group

@@ -9,7 +9,7 @@ from allocator.errors import listed
 from allocator.outputs import SPEND
 from allocator.report.findings import Terms
 from allocator.report.spreadsheets import named_rows
-from allocator.report.tables import Column, Table
+from allocator.report.tables import Column, Table, summed_outputs
 from allocator.report.targets import estimate_of, gain_text, objective_text
 from allocator.report.text import money, printable, quantity, sentence_case
 from allocator.result import Frontier
@@ -101,7 +101,7 @@ def curve_table(curve: Frontier, terms: Terms) -> Table:
     shown = {SPEND: SPEND} if result._asked.priced and result.objective != SPEND else {}
     free = [kind for kind in result._asked.free if kind != curve.vary]
     shown |= {f"total {kind}": kind for kind in free[:MOST_COLUMNS]}
-    outputs = [name for name in dict.fromkeys(result.outputs["output"]) if name != result.objective]
+    outputs = [name for name in summed_outputs(result) if name != result.objective]
     shown |= {f"output {name}": name for name in outputs[:MOST_COLUMNS]}
     for key, heading in shown.items():
         if key in table:

@@ -90,14 +90,19 @@ def comparison_table(result: Result, terms: Terms) -> Table:
     return Table(columns, len(costs))
 
 
+def summed_outputs(result: Result) -> list[str]:
+    names = dict.fromkeys(result.outputs["output"]) if result._asked.named else {}
+    return [name for name in names if name not in result._asked.unsummed]
+
+
 def outputs_table(result: Result) -> Table:
     """The total of each named output, under the plan and each baseline."""
     plans = [
         ("this plan", result.outputs),
         *((n, result.baselines[n].outputs) for n in ranked(result)),
     ]
-    names = list(dict.fromkeys(result.outputs["output"])) if result._asked.named else []
-    columns = [Column("output", _names(names))]
+    names = summed_outputs(result)
+    columns = [Column("output" + ", in total" * (len(result.allocation) > 1), _names(names))]
     for heading, outputs in plans:
         totals = outputs.drop_duplicates("output").set_index("output").reindex(names)
         columns.append(Column(printable(heading), _levels(totals), True))

@@ -8,7 +8,7 @@ from benchmarks.questions.families import Question
 from benchmarks.yardstick.instance import Share
 
 
-def spares(seed: int, m: int = 20) -> Question:
+def parts(seed: int, m: int = 20) -> Question:
     """The cheapest stock of parts, at prices a hundredfold apart, that keeps backorders low."""
     rng = default_rng(seed)
     in_repair = np.exp(rng.uniform(-1, 2, m))
@@ -69,4 +69,4 @@ def uptime(seed: int, m: int = 6) -> Question:
     return asked
 
 
-HELD_OUT = {f.__name__: f for f in (spares, stations, redundancy, uptime)}
+HELD_OUT = {f.__name__: f for f in (parts, stations, redundancy, uptime)}

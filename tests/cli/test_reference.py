@@ -35,12 +35,12 @@ def command_words():
 
 def test_every_name_of_the_library_is_there():
     names = [*library.__all__]
-    for call in ("Problem", "allocate", "evaluate", "worth", "Session", "read_journal"):
+    for call in ("Problem", "allocate", "evaluate", "worth", "frontier", "Session", "read_journal"):
         arguments = inspect.signature(getattr(library, call)).parameters.values()
         names += [each.name for each in arguments if each.kind != each.VAR_KEYWORD]
-    for record in ("Result", "Baseline", "Estimate", "Progress", "Run"):
-        names += [field.name for field in fields(getattr(library, record))]
-    for kind in (library.Problem, library.Result, library.Session):
+    for record in ("Result", "Baseline", "Estimate", "Progress", "Run", "Frontier"):
+        names += [each.name for each in fields(getattr(library, record)) if each.name[0] != "_"]
+    for kind in (library.Problem, library.Result, library.Frontier, library.Session):
         names += members(kind)
     assert missing(names) == []
 

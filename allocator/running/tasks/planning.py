@@ -220,6 +220,7 @@ def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> As
         problem._question.named,
         free,
         problem._today is not None or not free or math.isfinite(problem._framing.spend),
+        problem._question.unsummed,
         likely,
         tuple(name for name, plan in baselines.items() if problem._broken_limit(plan)),
         tuple((group.resource, frozenset(group.classes)) for group in groups),
