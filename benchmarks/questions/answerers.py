@@ -1,6 +1,7 @@
 """The product, asked through its public names, and an expert's script."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -53,11 +54,11 @@ def stated(q: Question, budget: int, check: bool = True) -> Problem:
     )
 
 
-def allocator(q: Question, budget: int, seed: int) -> np.ndarray:
+def allocator(q: Question, budget: int, seed: int, method: str = "auto") -> np.ndarray:
     """The product's defaults."""
     with warnings.catch_warnings(action="ignore", category=AllocatorWarning):
         return allocate(
-            stated(q, budget), budget=budget, seed=seed, confirm=0
+            stated(q, budget), budget=budget, seed=seed, confirm=0, method=method
         ).allocation.to_numpy()
 
 
@@ -101,4 +102,8 @@ def descend(q: Question, budget: int, seed: int) -> np.ndarray:
     return plan
 
 
-ANSWERERS = {"allocator": allocator, "tabulate": tabulate}
+ANSWERERS = {
+    "allocator": allocator,
+    "spsa": partial(allocator, method="spsa"),
+    "tabulate": tabulate,
+}

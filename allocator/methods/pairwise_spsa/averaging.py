@@ -36,7 +36,14 @@ class IterateAverage:
             moved = self._space.units_moved(self.best())
             self.history.append(Checkpoint(self._runs, float(self.costs.sum()), moved))
 
+    @property
+    def mean(self) -> Array:
+        """The classes' rows, not rounded."""
+        rows = slice(self._space.classes)
+        return np.clip(self._mean[rows], self._space.lower[rows], self._space.upper[rows])
+
     def best(self) -> Array:
+        """Within the totals and bounds. The rounding may break another limit."""
         space = self._space
         plan = space.start.copy()
         if not self.rounds:

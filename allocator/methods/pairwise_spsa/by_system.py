@@ -11,6 +11,8 @@ import numpy as np
 
 from allocator.methods.interface import Outcome, Request, system_request
 from allocator.methods.pairwise_spsa import pairwise_constants as c
+from allocator.methods.pairwise_spsa.capped_probes import CappedProbe
+from allocator.methods.pairwise_spsa.mending import mended
 from allocator.methods.pairwise_spsa.mixed_probes import Probe
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
@@ -25,6 +27,7 @@ class SystemSearch(PairwiseSearch):
         super().__init__(settings, space, names, rng)
         self._round: tuple[Pairs, Probe] | None = None
         self._asked: list[Request] = []
+        self._base = space.start[: space.classes]
         self._outcomes: dict[Request, Outcome | None] = {}
 
     def grant(self, runs: int) -> None:
@@ -64,7 +67,14 @@ class SystemSearch(PairwiseSearch):
 
     def _probe(self, pairs: Pairs) -> Probe:
         state, (j, k) = self.recursion, pairs.T
-        base = self._round_at_random(np.clip(state.point, state.lower, state.upper))
+        point = np.clip(state.point, state.lower, state.upper)
+        base = self._round_at_random(point)
+        if (caps := self._caps) is not None:
+            rows, space = slice(state.classes), self._space
+            found = mended(base[rows], point[rows], space, caps, self._labels)
+            # Groups that overlap can defeat the mending, and the last plan then serves again.
+            self._base = self._base if found is None else found
+            return CappedProbe(self._base, space, caps, state, self._prober).of(pairs, self._rng)
         held = base[j] + base[k]
         low = np.maximum(state.lower[j], held - state.upper[k])
         high = np.maximum(np.minimum(state.upper[j], held - state.lower[k]), low)

@@ -14,6 +14,11 @@ SPREAD_FORGETTING = 0.1  # the least weight of the newest difference: gradients 
 SLOPE_LEARNING = 0.5  # the part of an innovation that goes into the slopes
 TYPICAL_FILL = 0.5  # of its room: the most that an average class is expected to hold
 
+# --- caps, capped_probes, mending
+MOST_SLACKS = 10_000_000  # every class has a number for every limit: this bounds the memory
+DUST = 1e-10  # of a unit: prices in cents do not divide exactly, and limits allow five times this
+RESERVE_REMAINDER = 0.5  # the reserve takes a unit unless some class is nearer to it than this
+
 # --- control_variate
 NOISE_FORGETTING = 0.25  # the weight of the newest runs in the running sizes of noise and signal
 NOISE_TO_SIGNAL = 0.25  # above this, a difference is noisy
@@ -33,3 +38,4 @@ ROUNDING_OFFSET = (0.05, 0.95)  # off 0 and 1, where rounding errors could add o
 
 # --- rounds
 FEWEST_TO_JUDGE = 10  # fewer exchanges say too little about a gain to warn of it
+BINDING = 0.1  # in typical shares for each member: a group with less room than this is at its cap

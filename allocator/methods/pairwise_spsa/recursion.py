@@ -2,7 +2,8 @@
 
     x_j, H_j  (type,)  class j's share (the paper's θ) and its gradient estimate
     t         the meetings so far, this one included, of whichever class has had fewer
-    share     (type,)  what an average class can expect to hold above its minimum
+    share     (type,)  what an average class can expect to hold above its minimum; of a free total,
+                       at least what the classes at hand hold
     spread    (type,)  the running mean of |H_k - H_j|
 
     x_j += a (H_k - H_j), and x_k -= the same, cut to the bounds                           (1)
@@ -47,7 +48,7 @@ class Recursion:
         self.point, self.lower, self.upper = (
             table[:classes].copy() for table in (space.start, space.lower, space.upper)
         )
-        self._share = _typical_share(space)
+        self.share, self._grows = _typical_share(space), bool(np.any(space.free))
         if self.has_slack:
             self._add_slack()
         self._gain = c.GAIN if settings.gain is None else as_steps(settings.gain, "gain")
@@ -72,15 +73,23 @@ class Recursion:
         slack[self.free] = round_balanced(even, spare, space.divisible)
         most = np.broadcast_to(space.upper[-1] - space.lower[-1], slack.shape)
         self.point = np.vstack([self.point, slack])
-        self.lower = np.vstack([self.lower, np.zeros(slack.shape)])
-        self.upper = np.vstack([self.upper, most])
+        # A free total holds nobody back.
+        self.lower = np.vstack([self.lower, np.where(space.free, -np.inf, 0 * slack)])
+        self.upper = np.vstack([self.upper, np.where(space.free, np.inf, most)])
+
+    def _shares(self, j: Rows, k: Rows) -> Array:
+        """A free total's share grows with the iterate, since the start may be far too small."""
+        if not self._grows:
+            return self.share
+        held = (self.point[j] - self.lower[j] + self.point[k] - self.lower[k]) / 2
+        return np.maximum(self.share, held * self._space.free)
 
     def widths(self, rows: Rows) -> Array:
         widths = _terms(self._width, self._meetings[rows] + 1)
         if self._settings.width is not None:
             return widths * np.ones(self._space.types)
         own = self.point[rows] - self.lower[rows]
-        size = c.OWN_SHARE_WEIGHT * own + (1 - c.OWN_SHARE_WEIGHT) * self._share
+        size = c.OWN_SHARE_WEIGHT * own + (1 - c.OWN_SHARE_WEIGHT) * self.share
         return widths * self.control.stretch[rows, None] * size / self._delta_size
 
     def exchange(self, j: Rows, k: Rows, own: Array, other: Array, damping: float = 1.0) -> None:
@@ -92,7 +101,8 @@ class Recursion:
         gain = _terms(self._gain, np.minimum(self._meetings[j], self._meetings[k]))
         if self._settings.gain is None:
             spread = self._update_spread(j, k, other - own, known)
-            gain = damping * gain * self._share / np.where(spread > 0, spread, np.inf)
+            share = self._shares(j, k if k[0] < self.classes else j)
+            gain = damping * gain * share / np.where(spread > 0, spread, np.inf)
         self.gains[j] = self.gains[k] = gain
         wanted = gain * (other - own)
         if self._settings.grid:
@@ -116,14 +126,18 @@ class Recursion:
         point, lower, upper = self.point, self.lower, self.upper
         least = np.maximum(lower[j] - point[j], point[k] - upper[k])
         most = np.minimum(upper[j] - point[j], point[k] - lower[k])
+        amount = self._cut(wanted, least, most)
+        point[j] += amount
+        point[k] -= amount
+
+    def _cut(self, wanted: Array, least: Array, most: Array) -> Array:
         amount = np.minimum(np.maximum(wanted, least), most)
         if self._settings.grid:
             reset = (amount != wanted).any(1)
             amount[reset] = 0
             self.undone += int(reset.sum())
         self.moved += int(amount.any(1).sum())
-        point[j] += amount
-        point[k] -= amount
+        return amount
 
     def _level_slack(self, j: Rows, k: Rows) -> None:
         pool = self.point[j] + self.point[k]
@@ -140,5 +154,10 @@ def _terms(sequence: Steps, counts: Rows) -> Array:
 def _typical_share(space: Space) -> Array:
     room = (space.upper - space.lower)[: space.classes]
     above_minimum = space.totals - space.lower.sum(0)
+    usual = space.usual_totals - space.lower[: space.classes].sum(0)
+    # A start at the minimums gives no scale, and one class's room stands in for it.
+    usual = np.where(usual > 0, usual, c.TYPICAL_FILL * room.max(0))
+    usual = np.maximum(usual, (room > 0).sum(0) * ~space.divisible)
+    above_minimum = np.where(space.free, usual, above_minimum)
     held = np.minimum(above_minimum, c.TYPICAL_FILL * room.sum(0))
     return held / np.maximum((room > 0).sum(0), 1)

@@ -8,6 +8,9 @@ from allocator.methods.interface import Insight, Outcome, Request
 from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa import schedules
 from allocator.methods.pairwise_spsa.averaging import IterateAverage
+from allocator.methods.pairwise_spsa.capped_recursion import CappedRecursion
+from allocator.methods.pairwise_spsa.caps import caps_of
+from allocator.methods.pairwise_spsa.mending import mended
 from allocator.methods.pairwise_spsa.mixed_probes import Prober
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.recursion import Recursion
@@ -21,7 +24,10 @@ class PairwiseSearch:
         self, settings: PairwiseSPSA, space: Space, names: tuple[str, ...], rng: np.random.Generator
     ) -> None:
         self._settings, self._space, self._rng = settings, space, rng
-        self.recursion = Recursion(settings, space)
+        self._caps = caps = caps_of(space, settings.grid)
+        self.recursion = (
+            Recursion(settings, space) if caps is None else CappedRecursion(settings, space, caps)
+        )
         self._prober = Prober(as_perturbation(settings.perturbation), space.divisible)
         self._labels = np.zeros(space.classes, dtype=np.intp)
         self._rounds = self._schedule(names)
@@ -38,7 +44,11 @@ class PairwiseSearch:
         return requests
 
     def best(self) -> Array:
-        return self._average.best()
+        space, plan = self._space, self._average.best()
+        if self._caps is None or not self._average.rounds:
+            return plan
+        found = mended(plan[: space.classes], self._average.mean, space, self._caps, self._labels)
+        return space.nearest(plan) if found is None else space.with_reserve(found)
 
     def insight(self) -> Insight:
         schedule = self._settings.schedule
@@ -106,6 +116,15 @@ class PairwiseSearch:
                 f"The schedule's graph leaves the classes in {parts} separate groups, which "
                 "cannot exchange resources. Add edges if they should."
             )
+        if (caps := self._caps) and self._begun:
+            room, _ = caps.left(self._average.mean - self._space.start[: self._space.classes])
+            binding = room < c.BINDING * recursion.share[caps.kinds] * np.abs(caps.signs).sum(0)
+            if names := caps.crossing(np.flatnonzero(binding)):
+                yield (
+                    f"The limits '{names[0]}' and '{names[1]}' overlap and both bind, so exchanges "
+                    "between two classes may stop short of the best plan. The default method does "
+                    "not."
+                )
         if recursion.tried < c.FEWEST_TO_JUDGE or not self._settings.grid:
             return
         cure = "or use the default settings, which do not depend on the cost's unit."
