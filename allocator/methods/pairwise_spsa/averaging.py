@@ -45,10 +45,11 @@ class IterateAverage:
     def best(self) -> Array:
         """Within the totals and bounds. The rounding may break another limit."""
         space = self._space
+        return self.rounded(self._mean[: space.classes]) if self.rounds else space.start.copy()
+
+    def rounded(self, average: Array) -> Array:
+        space = self._space
         plan = space.start.copy()
-        if not self.rounds:
-            return plan
-        average = self._mean[: space.classes]
         if space.has_reserve:
             average = np.vstack([average, space.totals - average.sum(0)])
         for rows in self._groups:

@@ -12,7 +12,7 @@ import numpy as np
 from allocator.methods.interface import Outcome, Request, system_request
 from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa.capped_probes import CappedProbe
-from allocator.methods.pairwise_spsa.mending import mended
+from allocator.methods.pairwise_spsa.capped_recursion import CappedRecursion
 from allocator.methods.pairwise_spsa.mixed_probes import Probe
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
@@ -27,7 +27,7 @@ class SystemSearch(PairwiseSearch):
         super().__init__(settings, space, names, rng)
         self._round: tuple[Pairs, Probe] | None = None
         self._asked: list[Request] = []
-        self._base = space.start[: space.classes]
+        self._last_run = space.start[: space.classes]
         self._outcomes: dict[Request, Outcome | None] = {}
 
     def grant(self, runs: int) -> None:
@@ -67,14 +67,9 @@ class SystemSearch(PairwiseSearch):
 
     def _probe(self, pairs: Pairs) -> Probe:
         state, (j, k) = self.recursion, pairs.T
-        point = np.clip(state.point, state.lower, state.upper)
-        base = self._round_at_random(point)
-        if (caps := self._caps) is not None:
-            rows, space = slice(state.classes), self._space
-            found = mended(base[rows], point[rows], space, caps, self._labels)
-            # Groups that overlap can defeat the mending, and the last plan then serves again.
-            self._base = self._base if found is None else found
-            return CappedProbe(self._base, space, caps, state, self._prober).of(pairs, self._rng)
+        if isinstance(state, CappedRecursion):
+            return CappedProbe(self._space, state, self._prober).of(pairs, self._rng, self._whole)
+        base = self._round_at_random(np.clip(state.point, state.lower, state.upper))
         held = base[j] + base[k]
         low = np.maximum(state.lower[j], held - state.upper[k])
         high = np.maximum(np.minimum(state.upper[j], held - state.lower[k]), low)
@@ -90,6 +85,12 @@ class SystemSearch(PairwiseSearch):
             np.clip(allocation, state.lower, state.upper, out=allocation)
         probe.weights[j], probe.weights[k] = along.weights, -along.weights
         return probe
+
+    def _whole(self, point: Array) -> Array:
+        """Groups that overlap can defeat the mending, and the last plan run then serves again."""
+        found = self._mended(point)
+        self._last_run = self._last_run if found is None else found
+        return self._last_run
 
     def _round_at_random(self, point: Array) -> Array:
         """Systematic sampling: each entry is right on average, and each linked group's total."""

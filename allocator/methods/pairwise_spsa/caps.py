@@ -33,6 +33,12 @@ class _Cap(NamedTuple):
     room: float
 
 
+class _Sum(NamedTuple):
+    name: str
+    prices: Array
+    purse: float
+
+
 @dataclass(frozen=True, eq=False)
 class Caps:
     """A type is `open` if the sum handed out may change. With no (2), the prices are zero."""
@@ -76,49 +82,55 @@ def caps_of(space: Space, grid: bool) -> Caps | None:
     _check_goal(space)
     if space.limits is None:
         return None
-    rules, classes = space.limits, space.classes
-    within_limit(len(rules) * classes, c.MOST_SLACKS, "limits times classes", "For 'spsa', it")
-    movable = space.upper > space.lower
-    opened, movable = movable[classes:].any(0), movable[:classes]
-    use = rules.use(space.start[:classes])
-    caps, sums = [], []
-    for r, name in enumerate(rules.names):
-        if rules.leaving[r].any():
-            _refuse(name, "An exchange passes units on, and does not track where they began.")
-        weights = rules.weights[[r]].toarray().reshape(movable.shape)
-        is_money = rules.least[r] == -np.inf and np.array_equal(weights, space.goal.prices)
-        # What every exchange leaves as it was needs no keeping.
-        weights = weights * (movable & (opened | _differ(weights, movable)))
-        ends = rules.most[r] - use[r], use[r] - rules.least[r]
-        if weights.any(0).sum() == 1 and not _differ(weights, weights != 0).any():
-            caps += _sides(name, weights, ends, rules.tolerance[r], space.divisible)
-        elif is_money:
-            sums += [(max(ends[0], 0), name, weights)] * bool(weights.any())
-        elif weights.any():
-            _refuse(
-                name,
-                "Its amounts count unequally or are of several resources, so where it binds, a "
-                "change can take more than an exchange between two classes.",
-            )
-    totals = [
-        _Cap("", i, movable[:, i] * 1.0, space.start[-1, i] - space.lower[-1, i])
-        for i in np.flatnonzero(~np.broadcast_to(space.free, space.types)).tolist()
-        if space.has_reserve and opened[i]
-    ]
-    purse, name, prices = min(sums, key=lambda each: each[0], default=(0.0, "", 0.0 * movable))
-    if sums:
-        fixed = movable & ~np.asarray(space.free)
-        _check_money(name, prices, fixed, caps, grid and not space.divisible[prices.any(0)].all())
-    caps += totals
+    classes, where = space.classes, "For method='spsa', the problem"
+    within_limit(len(space.limits) * classes, c.MOST_SLACKS, "limits times classes", where)
+    has_room = space.upper > space.lower
+    opened, movable = np.asarray(has_room[classes:].any(0)), has_room[:classes]
+    caps, sums = _sorted_limits(space, opened, movable)
+    fixed = movable & ~np.asarray(space.free)
+    money = min(sums, key=lambda each: each.purse, default=_Sum("", np.zeros(movable.shape), 0.0))
+    _check_money(money, fixed, caps, grid & ~space.divisible)
+    for i in np.flatnonzero(opened & fixed.any(0)).tolist():
+        caps.append(_Cap("", i, fixed[:, i].astype(float), space.start[-1, i] - space.lower[-1, i]))
     return Caps(
         tuple(cap.name for cap in caps),
         np.array([cap.kind for cap in caps], dtype=np.intp),
         np.reshape([cap.signs for cap in caps], (-1, classes)).T,
         np.array([cap.room for cap in caps]),
-        prices,
-        float(purse),
+        money.prices,
+        money.purse,
         opened,
     )
+
+
+def _sorted_limits(space: Space, opened: Mask, movable: Mask) -> tuple[list[_Cap], list[_Sum]]:
+    """Each rule by its shape: a group, a sum of money, or one to refuse."""
+    rules, prices = space.limits, space.goal.prices
+    assert rules is not None and prices is not None
+    use = rules.use(space.start[: space.classes])
+    caps: list[_Cap] = []
+    sums: list[_Sum] = []
+    for r, name in enumerate(rules.names):
+        if rules.leaving[r].any():
+            _refuse(name, "An exchange passes units on, and does not track where they began.")
+        weights = rules.weights[[r]].toarray().reshape(movable.shape)
+        is_money = rules.least[r] == -np.inf and np.array_equal(weights, prices)
+        # What every exchange leaves as it was needs no keeping.
+        weights = weights * (movable & (opened | _differ(weights, movable)))
+        ends = rules.most[r] - use[r], use[r] - rules.least[r]
+        if not weights.any():
+            continue
+        if weights.any(0).sum() == 1 and not _differ(weights, weights != 0).any():
+            caps += _sides(name, weights, ends, rules.tolerance[r], space.divisible)
+        elif is_money:
+            sums.append(_Sum(name, weights, max(ends[0], 0)))
+        else:
+            _refuse(
+                name,
+                "Its amounts count unequally or are of several resources, so where it binds, a "
+                "change can take more than an exchange between two classes.",
+            )
+    return caps, sums
 
 
 def _sides(
@@ -150,21 +162,20 @@ def _check_goal(space: Space) -> None:
         _refuse_aim("combine='worst'", "Two classes that meet cannot tell which of all is worst.")
 
 
-def _check_money(name: str, prices: Array, fixed: Mask, caps: list[_Cap], on_grid: bool) -> None:
-    reason = "Their prices differ, so an exchange cannot pass both equal units and equal money."
+def _check_money(money: _Sum, fixed: Mask, caps: list[_Cap], on_grid: Mask) -> None:
+    name, prices, _ = money
+    reason = "whose prices differ, so an exchange cannot pass both equal units and equal money."
     if _differ(prices, fixed).any():
-        _refuse(name, f"Classes share a fixed total as well. {reason}")
+        _refuse(name, f"A fixed total also holds for classes {reason}")
     for cap in caps:
         if _differ(prices[:, cap.kind], cap.signs != 0):
-            _refuse(name, f"Classes share the limit '{cap.name}' as well. {reason}")
-    if on_grid:
+            _refuse(name, f"The limit '{cap.name}' also holds for classes {reason}")
+    if prices[:, on_grid].any():
         _refuse(name, "With grid=True each step is whole, and cannot pass equal money.")
 
 
 def _refuse(name: str, reason: str) -> NoReturn:
-    raise InputError(
-        f"The method 'spsa' cannot keep the limit '{name}'. {reason} {_DEFAULT_TAKES_IT}"
-    )
+    _refuse_aim(f"the limit '{name}'", reason)
 
 
 def _refuse_aim(aim: str, reason: str) -> NoReturn:

@@ -3,7 +3,7 @@
 The point that was rounded keeps the limits, and whole entries stay within one unit of it. Units
 move one at a time, those rounded furthest first, while that lowers the total excess over the caps.
 Where any two groups are nested or apart, that ends with no excess. Units are then sold until the
-money is enough, and what is left over buys back what was rounded down.
+money is enough, and where it binds, what is left over buys back what was rounded down.
 """
 
 import numpy as np
@@ -71,6 +71,8 @@ def _balance_money(plan: Array, point: Array, space: Space, caps: Caps) -> None:
     for j, i in by_size(plan - point):
         if money < -dust:
             money -= buy(j, i, -1)
+    if unwanted >= prices.max():
+        return  # the money does not bind, so more is not better
     for j, i in by_size(point - plan):
         if prices[j, i] <= min(money + dust, 2 * (money - unwanted)):
             money -= buy(j, i, 1)

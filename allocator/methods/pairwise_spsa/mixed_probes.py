@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocator.space import Array
-from allocator.spsa.estimators import TwoSided, choose_estimator
+from allocator.spsa.estimators import Estimator, TwoSided, choose_estimator
 from allocator.spsa.perturbations import Perturbation
 from allocator.spsa.probes import Limits, in_box, on_grid
 
@@ -33,7 +33,20 @@ class Prober:
         whole = Probe(plus, minus, weights * self._for_whole.coefficients[0])
         if not self._divisible.any():
             return whole
-        estimator = self._for_divisible
-        (plus, minus), weights = in_box(estimator, point, width, delta, limits, self._largest)
-        real = Probe(plus, minus, weights * estimator.coefficients[0] * (plus != minus))
+        real = _in_box(self._for_divisible, point, width, delta, limits, self._largest)
         return Probe(*np.where(self._divisible, real, whole))
+
+    def off_grid(self, point: Array, width: Array, delta: Array, limits: Limits) -> Probe:
+        """As `around`, but the whole types are still to be rounded."""
+        whole = _in_box(self._for_whole, point, width, np.copysign(1, delta), limits, 1)
+        if not self._divisible.any():
+            return whole
+        real = _in_box(self._for_divisible, point, width, delta, limits, self._largest)
+        return Probe(*np.where(self._divisible, real, whole))
+
+
+def _in_box(
+    estimator: Estimator, point: Array, width: Array, delta: Array, limits: Limits, largest: float
+) -> Probe:
+    (plus, minus), weights = in_box(estimator, point, width, delta, limits, largest)
+    return Probe(plus, minus, weights * estimator.coefficients[0] * (plus != minus))

@@ -14,7 +14,10 @@ SPREAD_FORGETTING = 0.1  # the least weight of the newest difference: gradients 
 SLOPE_LEARNING = 0.5  # the part of an innovation that goes into the slopes
 TYPICAL_FILL = 0.5  # of its room: the most that an average class is expected to hold
 
-# --- caps, capped_probes, mending
+# --- caps, capped_recursion, capped_probes, mending
+LEANS = (0.0, 0.5, 1.0)  # below 1, rounding may leave the dearer class unprobed, so 1 is needed
+CAPPED_GAIN = 0.55  # of the gain: near a limit, noisy steps leave room unused
+DEMAND_FORGETTING = 0.2  # the weight of the newest wish in a class's running demand for money
 MOST_SLACKS = 10_000_000  # every class has a number for every limit: this bounds the memory
 DUST = 1e-10  # of a unit: prices in cents do not divide exactly, and limits allow five times this
 RESERVE_REMAINDER = 0.5  # the reserve takes a unit unless some class is nearer to it than this

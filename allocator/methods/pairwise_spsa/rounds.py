@@ -44,11 +44,10 @@ class PairwiseSearch:
         return requests
 
     def best(self) -> Array:
-        space, plan = self._space, self._average.best()
         if self._caps is None or not self._average.rounds:
-            return plan
-        found = mended(plan[: space.classes], self._average.mean, space, self._caps, self._labels)
-        return space.nearest(plan) if found is None else space.with_reserve(found)
+            return self._average.best()
+        space, found = self._space, self._mended(self._average.mean)
+        return space.nearest(self._average.best()) if found is None else space.with_reserve(found)
 
     def insight(self) -> Insight:
         schedule = self._settings.schedule
@@ -59,6 +58,12 @@ class PairwiseSearch:
         }
         noiseless = self._told and not self._drew
         return Insight(details=details, warnings=list(self._warnings()), noiseless=noiseless)
+
+    def _mended(self, point: Array) -> Array | None:
+        """A whole plan beside a point that keeps the limits. Neither has the reserve."""
+        assert self._caps is not None
+        plan = self._average.rounded(point)[: self._space.classes]
+        return mended(plan, point, self._space, self._caps, self._labels)
 
     def _schedule(self, names: tuple[str, ...]) -> Iterator[Pairs]:
         schedule, free = self._settings.schedule, self.recursion.free
