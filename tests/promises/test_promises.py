@@ -133,5 +133,11 @@ def test_frames_that_f24cd65_stored_as_a_resource_are_not_run_again(allocator, n
     then = load(Path("out/result.json"))
     now = allocator("run mine --out out --resume --confirm 4 --json").json
     assert now["allocation"] == then["allocation"] and now["confirmed"] == 4
-    added = [row for row in rows_of(Path("out/journal.sqlite")) if row[0].startswith("plans")]
-    assert len(added) == 3  # the fourth run of the plan and of two baselines
+    rows = rows_of(Path("out/journal.sqlite"))
+    added = [row for row in rows if row[0].startswith("plans")]
+    stages = [stage for _, stage, *_ in added]
+    assert stages.count("confirm") == 3  # the fourth run of the plan and of two baselines
+    # The other three of each held only the cost, and are made again for the table by node alone.
+    again = {json.loads(costs)[0] for _, stage, *_, costs in added if stage == "outputs"}
+    stored = {json.loads(costs)[0] for part, *_, costs in rows if part.startswith("frames")}
+    assert len(added) == 3 + 9 and len(again) == 9 and again <= stored

@@ -111,3 +111,23 @@ def test_the_journal_of_a_radio_study_holds_each_frames_costs(tmp_path):
     (part,) = parts_of(tmp_path / "j")
     costs = read_journal(tmp_path / "j", part).groupby("class")["cost"].mean()
     assert costs["plan 0"] == pytest.approx(result.cost.mean)
+
+
+def test_stored_runs_that_lack_the_outputs_are_made_again_once(tmp_path):
+    options, names = Options(confirm=3, journal=tmp_path / "j"), (("cost", 1), ("luck", 1))
+    carry_out(Comparison(lambda *run: scaled(*run)[0], ["a", "bb"], None, options))
+    for _ in range(2):
+        found = carry_out(Comparison(scaled, ["a", "bb"], None, options, names=names))
+        assert found.figures["bb"].tolist() == compare(["bb"], confirm=3).figures["bb"].tolist()
+    table = read_journal(tmp_path / "j", *parts_of(tmp_path / "j"))
+    assert table.groupby("stage")["luck"].count().to_dict() == {"confirm": 0, "outputs": 6}
+
+
+def test_a_radio_studys_tables_come_from_the_journalled_runs_alone(tmp_path, monkeypatch):
+    plan, options = pd.DataFrame({"slots": [1, 4]}, ["a", "b"]), {"journal": tmp_path / "j"}
+    first = radio().evaluate(plan, confirm=5, workers=2, **options)
+    monkeypatch.setattr("simpy.Environment", lambda: pytest.fail("it was run again"))
+    again = radio().evaluate(plan, confirm=5, **options)
+    assert again.tables["nodes"].equals(first.tables["nodes"]) and again.figures == first.figures
+    runs = read_journal(tmp_path / "j", *parts_of(tmp_path / "j")).query("`class` == 'plan 0'")
+    assert first.figures["delivery"] == runs["delivered"].sum() / runs["created"].sum()

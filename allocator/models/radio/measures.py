@@ -5,23 +5,23 @@ import math
 import numpy as np
 import pandas as pd
 
+from allocator.models.radio.delay_sketch import pooled_percentile
+from allocator.models.radio.network import Floats
 from allocator.models.radio.planner import Frame
 from allocator.models.radio.queueing import needed_slots
-from allocator.models.radio.simulation import Simulation, Tally
-
-_STREAM = 0x7AB1E  # keeps these runs apart from all others on the same seed
+from allocator.models.radio.simulation import COUNTS, Simulation
 
 
-def measure(
-    simulation: Simulation, frame: Frame, runs: int, seed: int
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    """A row for each sender, and the figures of all packets together, from fresh runs."""
+def summaries(simulation: Simulation, outputs: Floats) -> Floats:
+    """The runs that succeeded, by source (all packets, and then each node), run and figure."""
+    sources = len(simulation.routes) + 1
+    runs = outputs[~np.isnan(outputs[:, 0]), 1:]
+    return runs.reshape(len(runs), sources, runs.shape[1] // sources).swapaxes(0, 1)
+
+
+def by_node(simulation: Simulation, frame: Frame, runs: Floats) -> pd.DataFrame:
+    """A row for each sender. `runs` are the frame's `summaries`."""
     routes, settings = simulation.routes, simulation.settings
-    pooled = [Tally() for _ in routes.senders]
-    for run in range(runs):
-        rng = np.random.default_rng([_STREAM, seed, run])
-        for link, tally in simulation.run(frame.slots, rng).items():
-            pooled[link].add(tally)
     needed, counts = needed_slots(routes, settings), np.array(frame.counts)
     unserved = np.where(needed > 0, math.inf, 0)
     columns = {
@@ -34,11 +34,10 @@ def measure(
         "busy": np.divide(needed, counts, out=unserved, where=counts > 0),
     }
     nodes = pd.DataFrame(columns, index=pd.Index(routes.senders, name="node"))
-    figures = pd.DataFrame([_figures(t, settings.slot_ms) for t in pooled], index=nodes.index)
-    seconds = runs * simulation.measured * settings.slot_ms / 1000 or math.nan
-    figures["overflows_per_second"] = [tally.overflowed / seconds for tally in pooled]
-    everyone = Tally(sum(t.created for t in pooled), [d for t in pooled for d in t.delays])
-    return nodes.join(figures), _figures(everyone, settings.slot_ms)
+    figures = pd.DataFrame([pooled(own, settings.slot_ms) for own in runs[1:]], index=nodes.index)
+    seconds = runs.shape[1] * simulation.measured * settings.slot_ms / 1000 or math.nan
+    figures["overflows_per_second"] = runs[1:, :, COUNTS.index("overflowed")].sum(1) / seconds
+    return nodes.join(figures)
 
 
 def bottlenecks(nodes: pd.DataFrame) -> list[str]:
@@ -47,11 +46,14 @@ def bottlenecks(nodes: pd.DataFrame) -> list[str]:
     return list(busy.index[busy >= busy.iloc[0] / 2])
 
 
-def _figures(tally: Tally, slot_ms: float) -> dict[str, float]:
-    """Delays are those of the packets that were delivered."""
-    delays = np.array(tally.delays or [math.nan]) * slot_ms
+def pooled(runs: Floats, slot_ms: float) -> dict[str, float]:
+    """From one source's summaries. Delays are those of the packets that were delivered."""
+    (created, delivered, waited, _), sketches = runs.T[: len(COUNTS)], runs[:, len(COUNTS) :]
+    mean = p95 = math.nan
+    if delivered.any():
+        mean, p95 = waited.sum() / delivered.sum(), pooled_percentile(delivered, sketches, 95)
     return {
-        "delivery": len(tally.delays) / tally.created if tally.created else math.nan,
-        "mean_delay_ms": float(delays.mean()),
-        "p95_delay_ms": float(np.percentile(delays, 95)),
+        "delivery": float(delivered.sum() / created.sum()) if created.any() else math.nan,
+        "mean_delay_ms": float(mean * slot_ms),
+        "p95_delay_ms": p95 * slot_ms,
     }

@@ -9,15 +9,14 @@ from allocator import Result
 from allocator.models.radio import wording
 from allocator.models.radio.emane import emane_ids, emane_xml
 from allocator.models.radio.layout import Layout
-from allocator.models.radio.measures import bottlenecks, measure
+from allocator.models.radio.measures import bottlenecks, by_node, pooled, summaries
+from allocator.models.radio.network import Floats
 from allocator.models.radio.planner import Frame, Planner
 from allocator.models.radio.schedule import checked_schedule
 from allocator.models.radio.simulation import Simulation
 from allocator.report.findings import Findings, Terms
 
 TERMS = Terms("milliseconds of delay per packet, losses included", "node")
-TABLE_RUNS = 10
-TABLE_HOPS = 150_000  # the most work spent on each plan's figures by node
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +36,13 @@ def findings(
     plan: Frame,
     baselines: Mapping[str, Frame],
     result: Result,
+    outputs: Mapping[Frame, Floats],
 ) -> Findings:
+    """`outputs` are those of the confirming runs, with a row for each."""
     schedule = checked_schedule(plan, layout)
-    runs = min(result.confirmed, TABLE_RUNS, max(round(TABLE_HOPS / simulation.hops_per_run), 1))
-    nodes, overall = measure(simulation, plan, runs, result.seed)
-    others = {name: measure(simulation, f, runs, result.seed)[1] for name, f in baselines.items()}
+    runs = {frame: summaries(simulation, table) for frame, table in outputs.items()}
+    totals = {frame: pooled(table[0], layout.settings.slot_ms) for frame, table in runs.items()}
+    nodes, overall = by_node(simulation, plan, runs[plan]), totals[plan]
     cautions = (*layout.cautions(), *wording.overload_cautions(planner, nodes))
     result = replace(result, warnings=(*cautions, *result.warnings))
     ids, busiest = emane_ids(layout.graph), bottlenecks(nodes)
@@ -57,11 +58,11 @@ def findings(
         files={"emane_schedule.xml": emane_xml(schedule, ids, layout.settings)},
         figures={
             **overall,
-            "baselines": others,
+            "baselines": {name: totals[frame] for name, frame in baselines.items()},
             "bottlenecks": busiest,
             "left_out": layout.left_out,
         },
-        notes=(*layout.notes(), *wording.notes(layout, nodes, overall, runs)),
+        notes=(*layout.notes(), *wording.notes(layout, nodes, overall)),
         scene=RadioScene(layout, nodes, schedule, busiest),
     )
 

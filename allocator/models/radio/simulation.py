@@ -13,9 +13,12 @@ import numpy as np
 import simpy
 
 from allocator import InputError
+from allocator.models.radio.delay_sketch import DECIMALS, sketch
 from allocator.models.radio.inputs import Settings, Traffic
 from allocator.models.radio.network import Floats, Routes
 from allocator.models.radio.planner import Frame
+from allocator.outputs import COST
+from allocator.running.returns import Names
 
 Process = Generator[simpy.Event, None, None]
 
@@ -23,6 +26,7 @@ USUAL_PACKETS = 3_000
 USUAL_FRAMES = 100
 MOST_PACKETS = 1_000_000
 WARM_UP, RUN_OUT = 0.2, 0.03  # as shares of the measured time
+COUNTS = ("created", "delivered", "slots waited", "overflowed")
 
 
 @dataclass
@@ -33,10 +37,10 @@ class Tally:
     delays: list[float] = field(default_factory=list)
     overflowed: int = 0  # packets of any origin that found this node's queue full
 
-    def add(self, other: "Tally") -> None:
-        self.created += other.created
-        self.delays += other.delays
-        self.overflowed += other.overflowed
+    def summary(self) -> list[float]:
+        """The `COUNTS`, and then a sketch of the delays."""
+        waited = round(math.fsum(self.delays), DECIMALS)
+        return [self.created, len(self.delays), waited, self.overflowed, *sketch(self.delays)]
 
 
 class _Radio:
@@ -95,6 +99,20 @@ class Simulation:
     def frame_cost(self, frame: Frame, seed: int) -> float:
         """The cost of one run of a whole frame, exactly as it will be written."""
         return self.cost(self.run(frame.slots, np.random.default_rng(seed)))
+
+    def frame_outputs(self, frame: Frame, seed: int) -> list[float]:
+        """That run's cost; then the summary of all its packets, and that of each node's."""
+        tallies = self.run(frame.slots, np.random.default_rng(seed))
+        each = tallies.values()
+        delays = [delay for tally in each for delay in tally.delays]
+        whole = Tally(sum(t.created for t in each), delays, sum(t.overflowed for t in each))
+        return [self.cost(tallies), *(x for tally in (whole, *each) for x in tally.summary())]
+
+    @property
+    def output_names(self) -> Names:
+        """What a journal calls the numbers of `frame_outputs`."""
+        rest = (len(self.routes) + 1) * len(Tally().summary()) - len(COUNTS)
+        return (COST, 1), *((name, 1) for name in COUNTS), ("details", rest)
 
     def cost(self, tallies: Mapping[int, Tally]) -> float:
         """These nodes' part of the weighted mean cost of a packet, in milliseconds."""

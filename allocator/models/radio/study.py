@@ -16,7 +16,7 @@ from allocator.models.radio.conflicts import find_conflicts
 from allocator.models.radio.inputs import Settings
 from allocator.models.radio.layout import Demand, Layout, Unreachable
 from allocator.models.radio.planner import Frame, Planner, tries
-from allocator.models.radio.presentation import TABLE_RUNS, findings
+from allocator.models.radio.presentation import findings
 from allocator.models.radio.problems import REVISION_TRIES, CellSearch, MeshSearch
 from allocator.models.radio.schedule import counts_of_plan, frame_of_schedule
 from allocator.models.radio.simulation import Simulation
@@ -88,12 +88,11 @@ class RadioStudy:
         missed = queueing.missed(planner.routes, self.settings, planner.counts(cells))
         frame = Frame(len(self.nodes), tuple(planner.placer.anneal(cells, missed, sample)))
         placed = perf_counter()
-        self._simulation.run(frame.slots, np.random.default_rng(0))
+        self._simulation.frame_outputs(frame, 0)
         run, placing = perf_counter() - placed, (placed - filled) * tries(cells) / sample
         revising = 0 if planner.is_cell else 0.7 * budget * REVISION_TRIES * placing
         shared = (budget + 3 * confirm) * run + revising
-        tables = min(3 * min(confirm, TABLE_RUNS) * run, 2 + 3 * run)
-        return 3 * (filled - began) + 5 * placing + tables + shared / max(workers, 1)
+        return 3 * (filled - began) + 5 * placing + shared / max(workers, 1)
 
     def solve(self, **options: Any) -> Findings:
         """Find a frame. `options` are those of `allocate`; Ctrl-C gives the best frame so far."""
@@ -109,12 +108,12 @@ class RadioStudy:
         if runs and found.stopped != "interrupted":
             plan, found = self._final(searched, found, replace(checked, confirm=runs))
         confirm = checked.confirm * (found.stopped != "interrupted")
-        evaluated = self._compare(plan, self._baselines, replace(checked, confirm=confirm))
+        evaluated, outputs = self._compare(plan, self._baselines, replace(checked, confirm=confirm))
         if not (planner.is_cell and plan == searched):  # they would not be in slots of this frame
             found = replace(found, worth=evaluated.worth, ties=evaluated.ties)
         stopped = "interrupted" if evaluated.stopped == "interrupted" else found.stopped
         result = replace(found._confirmed_by(evaluated), budget=checked.budget, stopped=stopped)
-        return self._findings(plan, warned(result))
+        return self._findings(plan, warned(result), outputs)
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
         """Evaluate a column "slots" with a row for each node, or a whole schedule as it stands."""
@@ -125,7 +124,8 @@ class RadioStudy:
             frame = frame_of_schedule(plan, self._layout)
         else:
             frame = self._frame_of_counts(counts_of_plan(plan, self._layout))
-        return self._findings(frame, warned(self._compare(frame, self._baselines, checked)))
+        result, outputs = self._compare(frame, self._baselines, checked)
+        return self._findings(frame, warned(result), outputs)
 
     def _options(self, call: str, options: Mapping[str, Any]) -> Options:
         if "baselines" in options:
@@ -154,7 +154,8 @@ class RadioStudy:
             "draft": planner.nearest_frame(planner.counts(planner.draft)),
             "proportional": planner.nearest_frame(self._baselines["proportional"].counts),
         }
-        final = self._compare(searched, rivals, replace(options, seed=options.seed + _FINAL_SEED))
+        options = replace(options, seed=options.seed + _FINAL_SEED)
+        final, _ = self._compare(searched, rivals, options, cost_only=True)
         if final.stopped == "interrupted":
             return searched, replace(found, stopped="interrupted")
         best = min(rivals, key=lambda name: final.baselines[name].cost.mean)
@@ -162,14 +163,20 @@ class RadioStudy:
         spent = found.spent + options.confirm * len({searched, *rivals.values()})
         return plan, replace(found, spent=spent)
 
-    def _compare(self, plan: Frame, others: Mapping[str, Frame], options: Options) -> Result:
+    def _compare(
+        self, plan: Frame, others: Mapping[str, Frame], options: Options, cost_only: bool = False
+    ) -> tuple[Result, Mapping[Frame, Array]]:
+        """The result, and each frame's outputs with a row for each run. The cost comes first."""
         frames, inputs = [plan, *others.values()], (self._layout.routes, self.settings)
+        model = self._simulation
+        simulate = model.frame_cost if cost_only else model.frame_outputs
+        names = () if cost_only else model.output_names
+        comparison = Comparison(simulate, frames, inputs, options, names=names)
         try:
-            comparison = Comparison(self._simulation.frame_cost, frames, inputs, options)
-            (costs, failed, warnings), stopped = carry_out(comparison), "evaluated"
+            (outputs, failed, warnings), stopped = carry_out(comparison), "evaluated"
         except KeyboardInterrupt:
-            costs, failed, warnings = dict.fromkeys(frames, np.empty((0, 1))), 0, ()
-            stopped = "interrupted"
+            (outputs, failed, warnings), stopped = comparison.no_runs(), "interrupted"
+        costs = {frame: table[:, :1] for frame, table in outputs.items()}
 
         def with_costs(frame: Frame) -> tuple[pd.DataFrame, Array]:
             return pd.DataFrame({"slots": frame.counts}, index=list(self.nodes)), costs[frame]
@@ -177,9 +184,8 @@ class RadioStudy:
         baselines = {name: with_costs(frame) for name, frame in others.items()}
         warnings += tuple(rare_event_warnings(costs[plan]))
         result = paired_result(with_costs(plan), baselines, seed=options.seed, stopped=stopped)
-        return replace(result, failed=failed, warnings=warnings)
+        return replace(result, failed=failed, warnings=warnings), outputs
 
-    def _findings(self, plan: Frame, result: Result) -> Findings:
-        return findings(
-            self._layout, self._planner, self._simulation, plan, self._baselines, result
-        )
+    def _findings(self, plan: Frame, result: Result, outputs: Mapping[Frame, Array]) -> Findings:
+        model = self._layout, self._planner, self._simulation
+        return findings(*model, plan, self._baselines, result, outputs)

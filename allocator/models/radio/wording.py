@@ -59,15 +59,13 @@ def overload_cautions(planner: Planner, nodes: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def notes(
-    layout: Layout, nodes: pd.DataFrame, overall: dict[str, float], runs: int
-) -> Iterator[str]:
+def notes(layout: Layout, nodes: pd.DataFrame, overall: dict[str, float]) -> Iterator[str]:
     settings = layout.settings
     if overall["delivery"] > 0:
         yield (
             f"{overall['delivery']:.2%} of packets arrive, after {overall['mean_delay_ms']:,.0f} "
             f"ms on average, and 95% of those within {overall['p95_delay_ms']:,.0f} ms. These "
-            f"figures and each node's come from {runs} further run{'s' * (runs > 1)} of the frame."
+            "figures and each node's come from the same runs as the cost."
         )
     yield (
         f"A lost packet counts as {settings.penalty * settings.slot_ms:,.0f} ms (lost_packet_ms), "

@@ -17,6 +17,7 @@ from allocator.result import Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_plans
 from allocator.running.options import Options
+from allocator.running.returns import Figures, Names
 from allocator.running.simulator import Job, PlanSimulator, Reply
 from allocator.running.tasks.confirmation import Confirmation, confirmation_seeds, estimate_sum
 from allocator.running.tasks.repeatability import Repeatability
@@ -39,6 +40,8 @@ class Comparison(Task[Compared]):
         plans: Hashable values whose `repr` says all about them, such as tuples.
         inputs: Such a value for all else that the figures depend on.
         seeds: The seed of each plan's k-th run. Default: that of any confirmation's.
+        names: The outputs that the numbers are in turn, and how many each has. A stored run that
+            has only the cost is then made again for the rest.
     """
 
     def __init__(
@@ -48,11 +51,17 @@ class Comparison(Task[Compared]):
         inputs: object,
         options: Options,
         seeds: Callable[[int], int] | None = None,
+        names: Names = (),
     ) -> None:
         self._plans, self._inputs, self.options = list(dict.fromkeys(plans)), inputs, options
-        self.simulator = PlanSimulator(simulate, self._plans)
+        self._width = sum(count for _, count in names) or 1
+        self.simulator = (
+            _NamedSimulator(simulate, self._plans, names)
+            if names
+            else PlanSimulator(simulate, self._plans)
+        )
         seeds = seeds or partial(confirmation_seeds(options.seed), None)
-        self._runs = _KeptRuns(self.simulator, options.confirm, seeds)
+        self._runs = _KeptRuns(self.simulator, options.confirm, seeds, bool(names))
 
     def identity(self) -> Identity:
         return of_plans(self._plans, self.simulator.classes, self._inputs, self.options.seed)
@@ -63,28 +72,43 @@ class Comparison(Task[Compared]):
     def result(self, coordinator: Coordinator, stopped: str | None) -> Compared:
         figures = {}
         for plan, runs in zip(self._plans, self._runs.kept, strict=True):
-            width = max(map(len, runs.values()), default=1)
+            width = max(map(len, runs.values()), default=self._width)
             figures[plan] = np.full((self.options.confirm, width), math.nan)
             figures[plan][list(runs)] = np.reshape(list(runs.values()), (-1, width))
         return Compared(figures, coordinator.failed, tuple(coordinator.warnings()))
+
+    def no_runs(self) -> Compared:
+        return Compared(dict.fromkeys(self._plans, np.empty((0, self._width))))
+
+
+class _NamedSimulator(PlanSimulator):
+    def __init__(self, function: Callable[..., Any], plans: Sequence[Any], names: Names) -> None:
+        super().__init__(function, plans)
+        self._names = names
+
+    def values(self, job: Job, returned: Any) -> Figures:
+        return super().values(job, returned)[0], self._names
 
 
 class _KeptRuns(Confirmation):
     """Runs every plan on the same seeds, and keeps all figures by plan and repeat."""
 
-    def __init__(self, simulator: PlanSimulator, repeats: int, seeds: Callable[[int], int]) -> None:
+    def __init__(
+        self, simulator: PlanSimulator, repeats: int, seeds: Callable[[int], int], named: bool
+    ) -> None:
         points = [(row, ()) for row in range(len(simulator.classes))]
         super().__init__(
             points,
             repeats,
             lambda _, repeat: seeds(repeat),
             Repeatability(simulator),
+            named=named,
             by_class=False,
         )
         self.kept: list[dict[int, tuple[float, ...]]] = [{} for _ in points]
 
     def tell(self, job: Job, reply: Reply) -> None:
-        if reply.values:
+        if reply.values and (reply.names or not self._named):
             self.kept[job.row or 0][self._out[job]] = reply.values
         super().tell(job, reply)
 

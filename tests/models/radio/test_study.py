@@ -1,12 +1,14 @@
 import math
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 from lxml import etree
 
-from allocator import InputError
+from allocator import AllocatorWarning, InputError
 from allocator.models.radio import RadioStudy, Settings, Traffic
+from allocator.models.radio.simulation import Simulation
 
 QUICK = {"budget": 0, "confirm": 2}
 
@@ -184,3 +186,40 @@ def test_the_emane_file_holds_the_schedule_and_every_node(line):
     rows = list(found.tables["schedule"].itertuples(index=False, name=None))
     assert sorted(uses("tx")) == sorted(rows)
     assert sorted(uses("rx")) == sorted((slot, c, to, None) for slot, c, _, to in rows)
+
+
+@pytest.mark.parametrize("rate, seconds, error", [(0.3, 10, 0.002), (8, 60, 0.03)])
+def test_the_tables_are_those_of_every_packet_in_the_confirming_runs(
+    line, monkeypatch, rate, seconds, error
+):
+    runs, run = [], Simulation.run
+
+    def watched(self, slots, rng):
+        tallies = run(self, slots, rng)
+        if [len(own) for own in slots.values()] == [7, 3, 1]:
+            runs.append(tallies)
+        return tallies
+
+    monkeypatch.setattr(Simulation, "run", watched)
+    plan = pd.DataFrame({"slots": {"1": 7, "2": 3, "3": 1}})
+    found = study(line(4, 0.8), rate, run_seconds=seconds).evaluate(plan, confirm=12)
+    assert len(runs) == 12
+    rows = found.tables["nodes"].to_dict("records")
+    for links, row in zip([[0], [1], [2], [0, 1, 2]], [*rows, found.figures], strict=True):
+        tallies = [tallies[link] for tallies in runs for link in links]
+        delays = 10 * np.concatenate([tally.delays for tally in tallies])
+        assert row["delivery"] == len(delays) / sum(tally.created for tally in tallies)
+        assert row["mean_delay_ms"] == pytest.approx(delays.mean(), rel=1e-3)
+        assert row["p95_delay_ms"] == pytest.approx(np.percentile(delays, 95), rel=error)
+    overflows = sum(tallies[2].overflowed for tallies in runs) / 12 / seconds
+    assert rows[2]["overflows_per_second"] == pytest.approx(overflows, rel=0.01)
+
+
+def test_runs_that_fail_are_left_out_of_the_tables(line, monkeypatch):
+    run = Simulation.run
+    monkeypatch.setattr(
+        Simulation, "run", lambda *given: run(*given) if given[2].random() < 0.5 else 1 / 0
+    )
+    with pytest.warns(AllocatorWarning, match="were skipped"):
+        found = study(line(3)).solve(budget=0, confirm=8, on_failure="skip")
+    assert found.result.failed and found.figures["delivery"] == 1
