@@ -3,7 +3,7 @@
 Pair after pair, in a random order, is probed along its exchange of equal money, within the room
 that the earlier pairs have left. A class that meets its slack changes alone. Where a limit binds,
 the runs thus move inwards, as at a bound. Where prices differ, one class's width is too wide for
-the other, so the probe's is narrow^(1 - lean) wide^lean, with a lean drawn from LEANS.
+the other, so the probe's is narrow^(1 - lean) wide^lean, with a lean from LEANS, or 0 if divisible.
 
 Each run is then rounded as an answer is. If that turns an entry's intended span s into d, its
 weight is multiplied by s d / max(|s|, |d|)^2.
@@ -62,11 +62,17 @@ class CappedProbe:
         widths = state.widths(rows)
         widths = np.where(self._space.divisible, widths, np.maximum(np.rint(2 * widths), 1) / 2)
         widths = widths * np.abs(per_rate)
-        width = np.nan_to_num(np.fmin.reduce(widths) ** (1 - lean) * np.fmax.reduce(widths) ** lean)
+        power = lean * ~self._space.divisible
+        width = np.nan_to_num(
+            np.fmin.reduce(widths) ** (1 - power) * np.fmax.reduce(widths) ** power
+        )
         along = self._prober.off_grid(0 * width, width, delta, (least, most))
         changes = np.minimum(along[:2], affordable[:, None])[:, None] * rates
         for plan, change in zip(self._probe[:2], changes, strict=True):
             plan[rows] = np.clip(plan[rows] + change, *bounds)
+        if self._space.kind == "coupled":
+            # A total tells only of the whole exchange. Dividing by a small rate would add noise.
+            per_rate = len(rows) * rates / np.maximum((rates**2).sum(0), 1)
         self._probe.weights[rows] += along.weights * np.nan_to_num(per_rate)
         self._room -= (caps.signs[rows] * changes[..., caps.kinds]).sum(1).max(0)
         self._money -= (caps.prices[rows] * changes).sum((1, 2))

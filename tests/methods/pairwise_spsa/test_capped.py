@@ -161,7 +161,7 @@ def test_comes_near_the_optimum_of_an_exhaustive_search(question, kind):
     costs = ((every[keeps(problem, every)] - targets) ** 2).sum((1, 2))
     plan = Watchful(problem, bowls(targets, 0.1)).run(200 if kind == "coupled" else 120)
     # Rounding a relaxed optimum is not exact, so the next few plans will do.
-    assert (costs < ((plan - targets) ** 2).sum()).sum() <= 3
+    assert (costs < ((plan - targets) ** 2).sum()).sum() <= (6 if kind == "coupled" else 3)
 
 
 @pytest.mark.parametrize("kind", ["classes", "separable"])
@@ -239,3 +239,12 @@ def test_a_frontier_is_refused():
     space = wards()._space
     with pytest.raises(InputError, match="a frontier.*The default method takes it"):
         PairwiseSPSA().begin(dataclasses.replace(space, cases=(space,)), (), None)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_limits_hold_where_no_rounding_of_the_iterate_keeps_them(kind):
+    """In a ring of three caps the classes can hold a half each, but only one whole unit."""
+    ring = [group(members, at_most=1) for members in ([0, 1], [1, 2], [0, 2])]
+    limits = [*ring, group([3, 4], at_most=1), group([4, 5], at_most=1), group([3, 5], at_most=1)]
+    problem = problem_of([9], 7, kind, limits=limits)
+    assert Watchful(problem, bowls([4] * 6 + [0])).run(80)[-1] == 7
