@@ -63,9 +63,8 @@ class CappedProbe:
         widths = np.where(self._space.divisible, widths, np.maximum(np.rint(2 * widths), 1) / 2)
         widths = widths * np.abs(per_rate)
         power = lean * ~self._space.divisible
-        width = np.nan_to_num(
-            np.fmin.reduce(widths) ** (1 - power) * np.fmax.reduce(widths) ** power
-        )
+        narrow, wide = np.fmin.reduce(widths), np.fmax.reduce(widths)
+        width = np.nan_to_num(narrow ** (1 - power) * wide**power)
         along = self._prober.off_grid(0 * width, width, delta, (least, most))
         changes = np.minimum(along[:2], affordable[:, None])[:, None] * rates
         for plan, change in zip(self._probe[:2], changes, strict=True):

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class PairwiseSPSA:
     """Rebalance two classes at a time along their estimated gradients, so that totals always hold.
 
+    It also keeps `Group` limits and a `Spend`, and refuses what exchanges cannot keep.
+
     Args:
         schedule: Who meets whom: "cyclic", "random", or a networkx graph over the class names.
         gain: The paper's a, in units of resource per unit of gradient. By default it is chosen
