@@ -38,7 +38,13 @@ def read_journal(path: JournalPath, part: str = "main") -> pd.DataFrame:
             raise JournalError(f"The journal {file} has no part {part!r}; it has {list(parts)}.")
         problem = json.loads(parts[part])["problem"]
         runs = list(read_runs(database, part))
-        outputs = dict.fromkeys(name for _, reply in runs for name, _ in reply.names)
+        # A model may store further figures of one plan, which no row of the table could hold.
+        outputs = dict.fromkeys(
+            name
+            for job, reply in runs
+            for name, count in reply.names
+            if count == 1 or job.row is None
+        )
         cost = COST if COST in outputs else problem.get("objective") or COST
         others = [name for name in outputs if name != COST]
         rows = [
