@@ -36,12 +36,20 @@ class IterateAverage:
             moved = self._space.units_moved(self.best())
             self.history.append(Checkpoint(self._runs, float(self.costs.sum()), moved))
 
+    @property
+    def mean(self) -> Array:
+        """The classes' rows, not rounded."""
+        rows = slice(self._space.classes)
+        return np.clip(self._mean[rows], self._space.lower[rows], self._space.upper[rows])
+
     def best(self) -> Array:
+        """Within the totals and bounds. The rounding may break another limit."""
+        space = self._space
+        return self.rounded(self._mean[: space.classes]) if self.rounds else space.start.copy()
+
+    def rounded(self, average: Array) -> Array:
         space = self._space
         plan = space.start.copy()
-        if not self.rounds:
-            return plan
-        average = self._mean[: space.classes]
         if space.has_reserve:
             average = np.vstack([average, space.totals - average.sum(0)])
         for rows in self._groups:

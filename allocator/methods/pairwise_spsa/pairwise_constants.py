@@ -14,6 +14,14 @@ SPREAD_FORGETTING = 0.1  # the least weight of the newest difference: gradients 
 SLOPE_LEARNING = 0.5  # the part of an innovation that goes into the slopes
 TYPICAL_FILL = 0.5  # of its room: the most that an average class is expected to hold
 
+# --- caps, capped_recursion, capped_probes, mending
+LEANS = (0.0, 0.5, 1.0)  # below 1, rounding may leave the dearer class unprobed, so 1 is needed
+CAPPED_GAIN = 0.55  # of the gain: near a limit, noisy steps leave room unused
+DEMAND_FORGETTING = 0.2  # the weight of the newest wish in a class's running demand for money
+MOST_SLACKS = 10_000_000  # every class has a number for every limit: this bounds the memory
+DUST = 1e-10  # of a unit: prices in cents do not divide exactly, and limits allow five times this
+RESERVE_REMAINDER = 0.5  # the reserve takes a unit unless some class is nearer to it than this
+
 # --- control_variate
 NOISE_FORGETTING = 0.25  # the weight of the newest runs in the running sizes of noise and signal
 NOISE_TO_SIGNAL = 0.25  # above this, a difference is noisy
@@ -33,3 +41,4 @@ ROUNDING_OFFSET = (0.05, 0.95)  # off 0 and 1, where rounding errors could add o
 
 # --- rounds
 FEWEST_TO_JUDGE = 10  # fewer exchanges say too little about a gain to warn of it
+BINDING = 0.1  # in typical shares for each member: a group with less room than this is at its cap
