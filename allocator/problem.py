@@ -23,6 +23,7 @@ from allocator.limits import Limit, Spend
 from allocator.question import Question
 from allocator.space import Array, Kind
 
+Totals = Mapping[str, float | None]
 Share = dict[str, Any]  # plain ints; floats for divisible types, and for lots that are not whole
 ClassCost = Callable[[str, Share, np.random.Generator], float | Mapping[str, float]]
 SystemCost = Callable[[dict[str, Share], np.random.Generator], float | Mapping[str, Any]]
@@ -57,7 +58,7 @@ class Problem:
 
     def __init__(
         self,
-        resources: Mapping[str, float | None],
+        resources: Totals,
         classes: Iterable[str],
         cost: ClassCost | None = None,
         *,

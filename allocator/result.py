@@ -113,10 +113,11 @@ class Result:
     def _confirmed_by(self, evaluated: "Result") -> "Result":
         """This search's account, with the figures of an evaluation that was made apart from it."""
         taken: tuple[str, ...] = ("allocation", "cost", "improvement", "baselines", "confirmed")
-        taken += ("spend", "outputs", "targets", "_asked")
+        taken += ("spend", "outputs", "targets")
         return replace(
             self,
             **{name: getattr(evaluated, name) for name in taken},
+            _asked=evaluated._asked._replace(likely=self._asked.likely),
             failed=self.failed + evaluated.failed,
             warnings=tuple(dict.fromkeys(self.warnings + evaluated.warnings)),
         )

@@ -11,8 +11,9 @@ import pandas as pd
 from allocator import InputError, Problem
 from allocator.entries import refuse_unknown
 from allocator.limits import Limit, Moves, Spend, Target
-from allocator.models.problem_study import ProblemStudy, Totals, has_even_split, may_run
+from allocator.models.problem_study import ProblemStudy, has_even_split, may_run
 from allocator.outputs import SPEND
+from allocator.problem import Totals
 from allocator.reading.bounds import Bounds
 from allocator.reading.limit_entries import LimitReader, group_columns
 from allocator.reading.prices import PriceList, price_columns

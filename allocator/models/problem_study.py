@@ -13,20 +13,18 @@ from allocator.limits import Limit, Spend
 from allocator.models.description import question_facts
 from allocator.models.varying import StudyTracing
 from allocator.outputs import COST, SPEND
+from allocator.problem import Totals
 from allocator.report.findings import Findings, Terms
 from allocator.running.loop import carry_out
 from allocator.running.options import Options
 from allocator.running.simulator import Job, ProblemSimulator
 from allocator.running.tasks.assessment import UNKNOWN
 from allocator.running.tasks.confirmation import confirmation_seeds, points_of
-from allocator.running.tasks.planning import Planning
+from allocator.running.tasks.planning import START_ADVICE, Planning
 from allocator.running.workers.blas import one_thread
-
-Totals = Mapping[str, float | None]
 
 TIMED_CLASSES = 4
 FRONTIER_BUDGETS = 3  # a frontier's default budget, in those of one search
-_ABOUT_THE_START = "The start "  # how a search's warning about its start begins
 
 
 def has_even_split(problem: Problem) -> bool:
@@ -135,13 +133,12 @@ class ProblemStudy:
             return carry_out(Planning(self.problem, options))
         found = carry_out(Planning(self._searched, replace(options, confirm=0, baselines=None)))
         apart = replace(options, journal_part="pricing")  # the name that stored journals have
-        result = found._confirmed_by(carry_out(Planning(self.problem, apart, found.allocation)))
-        return replace(result, _asked=result._asked._replace(likely=found._asked.likely))
+        return found._confirmed_by(carry_out(Planning(self.problem, apart, found.allocation)))
 
     def _presented(self, result: Result) -> Result:
         """The search's start means nothing to the user, so gains count from the first baseline."""
         baselines = {name: plan for name, plan in result.baselines.items() if name != "start"}
-        warnings = [text for text in result.warnings if not text.startswith(_ABOUT_THE_START)]
+        warnings = [text for text in result.warnings if not text.endswith(START_ADVICE)]
         return replace(
             result,
             baselines=baselines,

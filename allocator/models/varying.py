@@ -1,11 +1,11 @@
 """A study's frontier. Each value is posed as the study would pose it for a search of its own."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from allocator import Problem
-from allocator.limits import Limit, Moves, Spend, Target
+from allocator.limits import Limit
+from allocator.problem import Totals
 from allocator.running.options import Options
 from allocator.running.tasks.tracing import Tracing
 
@@ -27,23 +27,6 @@ class StudyTracing(Tracing):
         for name, plan in self.shown.baselines.items():
             self._baselines[name] = self.shown.problem._array(plan, f"The baseline {name!r}")
 
-    def _case(self, problem: Problem, value: float) -> Problem:
-        self._studies.append(self._study._varied(*self._question_at(problem, value)))
+    def _case(self, problem: Problem, resources: Totals, limits: Sequence[Limit]) -> Problem:
+        self._studies.append(self._study._varied(resources, limits))
         return self._studies[-1]._searched
-
-    def _question_at(
-        self, problem: Problem, value: float
-    ) -> tuple[Mapping[str, float | None], Sequence[Limit]]:
-        resources, limits = problem.resources, problem.limits
-        if self._kind == "resource":
-            return {**resources, self._vary: value}, limits
-        if self._kind in ("at_least", "at_most"):
-            return resources, [self._moved(limit, value) for limit in limits]
-        kind = Spend if self._kind == "spend" else Moves
-        return resources, [*(each for each in limits if not isinstance(each, kind)), kind(value)]
-
-    def _moved(self, limit: Limit, value: float) -> Limit:
-        if not isinstance(limit, Target) or limit.output != self._vary:
-            return limit
-        end: dict[str, Any] = {self._kind: value}
-        return replace(limit, **end)

@@ -1,6 +1,7 @@
 """A frontier in words and tables: what each further unit gains, or each stricter target costs."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from allocator.report.text import money, printable, quantity, sentence_case
 from allocator.result import Frontier
 
 MOST_COLUMNS = 6  # of totals, and of outputs
+POINT = 0.01  # of a share
+ROUNDING = 1e-9  # 0.3 - 0.2 is a step of 0.1
+_VERBS = {"gain": "gains", "saving": "saves", "cost": "costs"}
 
 
 def value_text(value: float) -> str:
@@ -36,47 +40,54 @@ def shown_name(curve: Frontier) -> str:
     return f"The plan with {_subject(curve)} at {value_text(curve._shown)}"
 
 
-def margins(curve: Frontier) -> tuple[str, pd.DataFrame]:
-    """A step in words, and between neighbouring values its gain or, of a target, its cost."""
-    values = curve.table.index.to_numpy(float)
-    unit = 10.0 ** math.floor(math.log10(np.diff(values).min()) + 1e-9)
-    if curve._kind in ("resource", "moves"):
+class Margins(NamedTuple):
+    """Between neighbouring values, what a change of one `unit` gains, saves or costs."""
+
+    change: str  # such as "raising beds by 1"
+    unit: float
+    effect: str  # "gain", "saving" or "cost"
+    steps: pd.DataFrame
+
+    @property
+    def name(self) -> str:
+        return f"{self.effect} {'of' if self.effect == 'cost' else 'from'} {self.change}"
+
+
+def margins(curve: Frontier) -> Margins:
+    """A target is changed towards the stricter, and anything else upwards."""
+    values, kind = curve.table.index.to_numpy(float), curve._kind
+    unit = 10.0 ** math.floor(math.log10(np.diff(values).min()) + ROUNDING)
+    if kind in ("resource", "moves"):
         unit = min(unit, 1)
-    elif curve._kind == "at_least" and values[0] >= 0 and values[-1] <= 1:
-        unit = min(unit, 0.01)  # a point of a share
-    sign = -1 if curve._kind == "at_least" else 1
-    ends = sign * unit * curve.table[["gain", "gain_low", "gain_high"]].to_numpy(float)[1:] + 0.0
-    low, high = (ends[:, 1], ends[:, 2])[::sign]
-    steps = {"from": values[:-1], "to": values[1:], "mean": ends[:, 0], "low": low, "high": high}
-    side = "less" if curve._kind == "at_most" else "more"
-    name = printable(curve.vary)
-    step = "further move" if curve._kind == "moves" and unit == 1 else f"{value_text(unit)} {side}"
-    return f"each {step}" + f" of {name}" * (step != "further move"), pd.DataFrame(steps)
-
-
-def margin_name(curve: Frontier) -> str:
-    saves = "saving from" if curve._result.objective == SPEND else "gain from"
-    return f"{'cost of' if is_target(curve) else saves} {margins(curve)[0]}"
+    elif kind == "at_least" and values[0] >= 0 and values[-1] <= 1:
+        unit = min(unit, POINT)
+    gains = unit * curve.table[["gain", "gain_low", "gain_high"]].to_numpy(float)[1:]
+    spends = curve._result.objective == SPEND
+    costs = is_target(curve) or (spends and gains[:, 0].sum() < 0)
+    mean, low, high = (0.0 - gains[:, [0, 2, 1]] if costs and kind != "at_most" else gains).T
+    steps = {"from": values[:-1], "to": values[1:], "mean": mean, "low": low, "high": high}
+    change = f"{'lowering' if kind == 'at_most' else 'raising'} {printable(curve.vary)}"
+    effect = "cost" if costs else "saving" if spends else "gain"
+    return Margins(f"{change} by {value_text(unit)}", unit, effect, pd.DataFrame(steps))
 
 
 def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
-    table, result, (step, steps) = curve.table, curve._result, margins(curve)
+    table, result, (change, _, effect, steps) = curve.table, curve._result, margins(curve)
     if curve._kind == "at_most":  # from the easiest target to the strictest
         table, steps = table[::-1], steps[::-1].rename(columns={"from": "to", "to": "from"})
     if table["mean"].isna().all():
         return ["The plans were not evaluated on fresh runs, so the curve is not known."]
     first, last = (objective_text(result, estimate_of(table.iloc[k]), terms) for k in (0, -1))
-    verb = "saves" if curve._result.objective == SPEND else "gains"
     ends = [
-        f"{gain_text(result, estimate_of(row), terms)} from {value_text(row['from'])} "
-        f"to {value_text(row['to'])}"
+        f"{gain_text(result, estimate_of(row), terms)} between {value_text(row['from'])} "
+        f"and {value_text(row['to'])}"
         for _, row in steps.iloc[sorted({0, len(steps) - 1})].iterrows()
     ]
     span = f"from {value_text(table.index[0])} to {value_text(table.index[-1])}"
     sentences = [
         f"{sentence_case(printable(terms.measure))} goes from {first} to {last} as "
         f"{_subject(curve)} goes {span}.",
-        f"{sentence_case(step)} {'costs' if is_target(curve) else verb} {', and '.join(ends)}.",
+        f"{sentence_case(change)} {_VERBS[effect]} {'; '.join(ends)}.",
     ]
     for verdict, words in (("missed", "missed"), ("unclear", "too close to call")):
         if values := [value_text(value) for value in table.index[table["targets"] == verdict]]:
@@ -87,14 +98,14 @@ def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
 
 
 def curve_table(curve: Frontier, terms: Terms) -> Table:
-    table, result = curve.table, curve._result
-    steps = [gain_text(result, estimate_of(row), terms) for _, row in margins(curve)[1].iterrows()]
+    table, result, margin = curve.table, curve._result, margins(curve)
+    steps = [gain_text(result, estimate_of(row), terms) for _, row in margin.steps.iterrows()]
     steps = [*steps, ""] if curve._kind == "at_most" else ["", *steps]
     levels = [objective_text(result, estimate_of(row), terms) for _, row in table.iterrows()]
     columns = [
         Column(axis_name(curve), [value_text(value) for value in table.index], True, "plan"),
         Column(printable(terms.measure), levels, True),
-        Column(margin_name(curve).partition(" of " + printable(curve.vary))[0], steps, True),
+        Column(f"{margin.effect} per {value_text(margin.unit)}", steps, True),
     ]
     if len(result.targets):
         columns.append(Column("targets", list(table["targets"])))

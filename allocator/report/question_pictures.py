@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 from allocator.outputs import TOTAL
 from allocator.report import canvas
 from allocator.report.canvas import label
-from allocator.report.curve import axis_name, margin_name, margins
+from allocator.report.curve import axis_name, margins
 from allocator.report.findings import Picture, Terms
 from allocator.report.targets import each_target
 from allocator.report.text import sentence_case
@@ -33,13 +33,15 @@ _PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:z,.10g}")
 def curve_picture(curve: Frontier, terms: Terms) -> Picture:
     caption = (
         f"Above: {terms.measure} with the best plan found for each value. Below: the "
-        f"{margin_name(curve)}. Black lines are 95% intervals."
+        f"{margins(curve).name}."
     )
+    if (curve.table["low"] < curve.table["high"]).any():
+        caption += " Black lines are 95% intervals."
     return Picture("The curve", caption, curve_figure(curve, terms))
 
 
 def curve_figure(curve: Frontier, terms: Terms) -> Figure:
-    figure, table, steps = canvas.new_figure(5.0), curve.table, margins(curve)[1]
+    figure, table, steps = canvas.new_figure(5.0), curve.table, margins(curve).steps
     above, below = (
         canvas.style(axes) for axes in figure.subplots(2, sharex=True, height_ratios=[3, 2])
     )
@@ -70,8 +72,8 @@ def curve_figure(curve: Frontier, terms: Terms) -> Figure:
                     fontsize=8,
                 )
     below.margins(y=0.18)
-    below.set_ylabel(fill(sentence_case(label(margin_name(curve), 66)), 22))
-    below.set_xlabel(sentence_case(label(axis_name(curve), 70)))
+    below.set_ylabel(fill(sentence_case(label(margins(curve).name, 66)), 22))
+    below.set_xlabel(label(axis_name(curve), 70))
     for axis in (above.yaxis, below.yaxis, below.xaxis):
         axis.set_major_formatter(_PLAIN_NUMBERS)
     if curve._kind == "at_most":  # stricter is to the right, as for any other target
@@ -106,7 +108,7 @@ def targets_picture(result: Result) -> Picture | None:
         for end in rows[["at_least", "at_most"]].iloc[0].dropna():
             axes.axvline(end, color=canvas.ALERT, linestyle="--", linewidth=1.2)
         axes.set_yticks(places, [label(name) for name in rows["class"]])
-        axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=sentence_case(label(target, 80)))
+        axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=label(target, 80))
         axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
     caption = "A target is met where the whole 95% interval is on the allowed side of the dashes."
     if len(result.allocation) > canvas.MOST_LABELS and (result.targets["class"] != TOTAL).any():

@@ -84,7 +84,8 @@ def comparison_table(result: Result, terms: Terms) -> Table:
         columns[1:] = [Column("this plan saves", saved, True)] * bool(names)
     if result.objective == SPEND or result._asked.priced:
         at = 1 if result.objective == SPEND else len(columns)
-        columns.insert(at, Column(SPEND, [money(plan.spend) for plan in plans], True))
+        heading = printable(terms.measure) if result.objective == SPEND else SPEND
+        columns.insert(at, Column(heading, [money(plan.spend) for plan in plans], True))
     if len(result.targets):
         columns.append(Column("targets", [overall(plan.targets) for plan in plans]))
     return Table(columns, len(costs))

@@ -16,7 +16,7 @@ from allocator.result import Baseline, Result, overall
 
 PLAIN = Terms()
 MOST_SENTENCES = 4
-MOST_RUNS_ADVISED = 100  # times those made; beyond that the plan is as good as on the line
+MOST_RUNS_ADVISED = 30  # times those made; beyond that the plan is as good as on the line
 
 
 def estimate_of(row: Any) -> Estimate:
@@ -72,9 +72,10 @@ def target_advice(result: Result) -> list[str]:
     if not len(rows):
         return []
     room = pd.concat([rows["mean"] - rows[end] for end in ("at_least", "at_most")], axis=1).abs()
-    factor = float((((rows["high"] - rows["mean"]) / room.min(axis=1)) ** 2).max())
-    if not factor < MOST_RUNS_ADVISED:
+    factors = ((rows["high"] - rows["mean"]) / room.min(axis=1)) ** 2
+    if not (factors < MOST_RUNS_ADVISED).any():
         return ["A target is so near the plan's figure that more runs would hardly settle it."]
+    factor = float(factors[factors < MOST_RUNS_ADVISED].max())
     runs = 10 * math.ceil(2 * factor * result.confirmed / 10)  # twice, as the mean will move too
     return [f"To settle a target that is too close to call, try setting confirm to {runs}."]
 
@@ -96,6 +97,9 @@ def outlay_sentences(result: Result) -> list[str]:
     """The totals that were chosen, and the spend unless it is the objective."""
     asked = result._asked
     totals = [f"{quantity(result.allocation[k].sum())} {printable(k)}" for k in asked.free]
+    only_the_spend = len(totals) == 1 and result.objective == SPEND and not asked.priced
+    if only_the_spend or len(result.allocation) == 1:  # the figures stand there already
+        totals = []
     parts = [f"uses {', '.join(totals)} in all"] * (0 < len(totals) <= 2 * MOST_SENTENCES)
     parts += [f"spends {money(result.spend)}"] * (asked.priced and result.objective != SPEND)
     return [f"It {', and '.join(parts)}."] if parts else []

@@ -64,7 +64,7 @@ def test_it_says_what_a_stricter_target_costs(service):
     spend = service.table["spend"]
     cost = (spend[0.3] - spend[0.6]) / 3
     assert re.search(
-        rf"Each 0.1 less of lost costs .*, and {cost:.2f}".removesuffix(".00"), service.summary
+        rf"Lowering lost by 0.1 costs .*; {cost:.2f}".removesuffix(".00"), service.summary
     )
     bars = service.plot().axes[1].patches
     assert bars[0].get_height() == pytest.approx(cost) and len(bars) == 2

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from allocator import (
+    AllocatorWarning,
     JournalError,
     Problem,
     Session,
@@ -154,3 +155,11 @@ def test_a_journal_of_format_1_serves_a_model_that_has_since_named_its_outputs(t
     assert set(runs["stage"][len(stored) :]) == {"outputs"}
     with closing(sqlite3.connect(path)) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (2,)
+
+
+def test_an_output_that_is_sometimes_endless_is_not_averaged_in_silence():
+    def sometimes(name, share, rng):
+        return ward(name, share, rng) | {"wait": math.inf if rng.random() < 0.2 else 1.0}
+
+    with pytest.warns(AllocatorWarning, match="'wait' was left out, or was not finite, in"):
+        evaluate(wards(cost=sometimes), PLAN)

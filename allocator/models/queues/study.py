@@ -9,7 +9,6 @@ import pandas as pd
 from allocator import Result
 from allocator.limits import Limit
 from allocator.models.inquiry import Inquiry, InquiryStudy
-from allocator.models.problem_study import Totals
 from allocator.models.queues import wording
 from allocator.models.queues.asking import asked_outputs, check_target
 from allocator.models.queues.cost import MEANS, QueueCost
@@ -17,6 +16,7 @@ from allocator.models.queues.planner import MOST_SERVERS, pose
 from allocator.models.queues.queue import Queue
 from allocator.models.queues.scene import COLUMNS, QueuesScene, queue_table
 from allocator.outputs import TOTAL
+from allocator.problem import Totals
 from allocator.report.findings import Findings
 
 SEARCH_CUSTOMERS = 8_000_000  # what a default search simulates, unless the budget gets too small

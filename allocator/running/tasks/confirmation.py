@@ -157,6 +157,14 @@ class Confirmation:
     ) -> Iterator[str]:
         if self._repeatability.warning:
             yield self._repeatability.warning
+        worked = self._worked[: self._planned, [self._column[point] for point in points]]
+        for output in self.outputs:
+            gaps = np.isnan(self.samples(points, output)) & worked
+            if partly := (gaps & (gaps.sum(0) < worked.sum(0))).any(1).sum():
+                yield (
+                    f"The output {output!r} was left out, or was not finite, in {partly:,} of the "
+                    f"plan's {len(gaps):,} confirming runs. Its figures rest on the others."
+                )
         for output in outputs:
             totals = self.samples(points, output).sum(1)
             if self._drew and not (noiseless and len(set(totals[~np.isnan(totals)])) == 1):

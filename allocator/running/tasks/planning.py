@@ -29,6 +29,10 @@ RESERVE = "(unassigned)"
 _SEARCH: Any = object()  # no plan is given; None is a user's mistake
 DOUBTFUL = CONFIDENCE - 0.1  # a chance of meeting the targets below which the user is told
 OUT_OF_REACH = 0.1  # and one below which they are told that no plan seems to
+START_ADVICE = (
+    "The nearest plan that keeps every limit stands in for it; to run the start as it is, give it "
+    "as a baseline."
+)
 
 
 class Settled(NamedTuple):
@@ -166,10 +170,7 @@ class Planning(Task[Result]):
     def _doubts(self, answers: list[Answer]) -> Iterator[str]:
         problem = self.problem
         if problem._today is not None and (fault := problem._fault(problem._today)):
-            yield (
-                f"The start {fault}. The nearest plan that keeps every limit stands in for it; to "
-                "run the start as it is, give it as a baseline."
-            )
+            yield f"The start {fault}. {START_ADVICE}"
         yield from self._doubts_of_targets(answers)
 
     def _doubts_of_targets(self, answers: list[Answer]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """The task behind `frontier`: one search for several values of a total, a limit or a target."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, replace
 from itertools import pairwise
 from typing import Any
@@ -11,10 +11,10 @@ import pandas as pd
 
 from allocator.checks import number, one_of, refuse, within_limit
 from allocator.errors import InputError, listed, located
-from allocator.limits import Moves, Spend, Target
+from allocator.limits import Limit, Moves, Spend, Target
 from allocator.methods.interface import Answer
 from allocator.outputs import SPEND, TOTAL
-from allocator.problem import Problem
+from allocator.problem import Problem, Totals
 from allocator.result import Frontier, Result, overall
 from allocator.running.coordinator import Coordinator
 from allocator.running.journal.identity import Identity, of_problem
@@ -37,7 +37,7 @@ class Tracing(Planning):
         self._cases = []
         for value in self._values:
             with located(f"With {vary} at {value:,.12g}: "):
-                self._cases.append(self._case(problem, value))
+                self._cases.append(self._case(problem, *self._question_at(problem, value)))
         middle = self._values[len(self._values) // 2]
         case = int(np.abs(np.subtract(self._values, middle if own is None else own)).argmin())
         super().__init__(self._cases[case], options)
@@ -49,19 +49,21 @@ class Tracing(Planning):
     def identity(self) -> Identity:
         return of_problem(self.problem, self.options, True, curve=(self._vary, self._values))
 
-    def _case(self, problem: Problem, value: float) -> Problem:
+    def _case(self, problem: Problem, resources: Totals, limits: Sequence[Limit]) -> Problem:
+        return problem._changed(resources=resources, limits=limits)
+
+    def _question_at(self, problem: Problem, value: float) -> tuple[Totals, Sequence[Limit]]:
+        resources, limits = problem.resources, problem.limits
         if self._kind == "resource":
-            return problem._changed(resources={**problem.resources, self._vary: value})
-        if self._kind in _LIMITS:
-            limit = _LIMITS[self._kind]
-            others = [each for each in problem.limits if not isinstance(each, limit)]
-            return problem._changed(limits=[*others, limit(value)])
+            return {**resources, self._vary: value}, limits
+        if kind := _LIMITS.get(self._kind):
+            return resources, [
+                *(each for each in limits if not isinstance(each, kind)),
+                kind(value),
+            ]
         (target,) = _targets_on(problem, self._vary)
         end: dict[str, Any] = {self._kind: value}
-        moved = replace(target, **end)
-        return problem._changed(
-            limits=[moved if each == target else each for each in problem.limits]
-        )
+        return resources, [replace(target, **end) if each == target else each for each in limits]
 
     def _result(self, settled: Settled, coordinator: Coordinator, stopped: str | None) -> Result:
         result = super()._result(settled, coordinator, stopped)
