@@ -11,6 +11,7 @@ from allocator.methods.gaussian_process.separable import SeparableSearch
 from allocator.methods.interface import Method, Search
 from allocator.methods.least_spend import LeastSpend
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
+from allocator.methods.response_surface.constrained import ConstrainedSearch
 from allocator.methods.thompson_sampling.coupled import CoupledSearch
 from allocator.space import Space
 
@@ -30,7 +31,7 @@ class Auto:
             return ClasswiseSearch(space, rng)
         if space.kind == "separable":
             return SeparableSearch(space, rng)
-        return CoupledSearch(space, rng)
+        return CoupledSearch(space, rng) if space.is_plain else ConstrainedSearch(space, rng)
 
 
 METHODS: dict[str, Callable[[], Method]] = {"auto": Auto, "spsa": PairwiseSPSA}

@@ -14,10 +14,13 @@ from loky import get_reusable_executor
 
 from benchmarks.questions.answerers import ANSWERERS
 from benchmarks.questions.families import QUESTIONS
+from benchmarks.questions.systems import SYSTEMS
+
+FAMILIES = QUESTIONS | SYSTEMS
 
 
 def trial(solver: str, family: str, budget: int, seed: int) -> tuple[float, bool, float]:
-    question, began = QUESTIONS[family](seed), process_time()
+    question, began = FAMILIES[family](seed), process_time()
     plan = ANSWERERS[solver](question, budget, seed)
     seconds = process_time() - began
     return *question.score(plan), seconds
@@ -27,7 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.questions", description=__doc__)
     parser.add_argument("solvers", nargs="+", choices=ANSWERERS)
     parser.add_argument("--budgets", nargs="+", type=int, default=[100, 1000])
-    parser.add_argument("--families", nargs="+", choices=QUESTIONS, default=list(QUESTIONS))
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(QUESTIONS))
     parser.add_argument("--instances", type=int, default=20, help="of each family")
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=1, help="processes")

@@ -1,0 +1,1 @@
+"""The default search for a coupled system with limits, targets, a worst class or a frontier."""

@@ -1,0 +1,186 @@
+"""Fit the signals, find each case's best plans, and run those that would settle most."""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from allocator.estimate import Estimate
+from allocator.goal import CONFIDENCE
+from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request
+from allocator.methods.response_surface import rs_constants as c
+from allocator.methods.response_surface.advice import tied_moves
+from allocator.methods.response_surface.case_search import CaseSearch
+from allocator.methods.response_surface.forecast import Forecast
+from allocator.methods.response_surface.local_moves import bounds, held, scatter
+from allocator.methods.response_surface.run_design import choose_runs
+from allocator.methods.response_surface.trend import scales
+from allocator.methods.thompson_sampling.plan_lattice import Box, distinct, key
+from allocator.methods.thompson_sampling.system_runs import SystemRuns
+from allocator.rules import Mask
+from allocator.space import Array, Space
+
+Streams = list[list[Array]]
+
+
+class ConstrainedSearch(BatchSearch):
+    """The search for a coupled system whose space is not plain, or for a single class."""
+
+    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+        super().__init__(space, rng)
+        self._cases = space.cases or (space,)
+        self._own = self._cases.index(space.own_case)
+        self._log = SystemRuns()
+        self._forecast: Forecast | None = None
+        self._searches: list[CaseSearch] = []
+        self._centres = [case.start[: space.classes] for case in self._cases]
+        self._kept = [[centre] for centre in self._centres]
+        unknown = c.UNKNOWN_CHANCE if space.goal.ceilings else 1.0
+        self._answers = [Answer(centre, unknown) for centre in self._centres]
+        self._streams = self._batches = self._last_gain = 0
+
+    def propose(self, left: int) -> list[Request]:
+        row, requests = 0 if self.space.kind == "classes" else None, []
+        for plans in self._next(left):
+            requests += [Request(row, tuple(x.ravel().tolist()), self._streams) for x in plans]
+            self._streams += 1
+        self._batches += 1
+        return requests
+
+    def learn(self, runs: list[tuple[Request, Outcome | None]]) -> None:
+        log = self._log
+        for request, outcome in runs:
+            plan = np.reshape(request.amounts, self._centres[0].shape)
+            if outcome and not self._forecast:
+                self._forecast = Forecast(self.space, log, list(map(len, outcome.signals)))
+            together = outcome and Outcome(sum(outcome.signals, ()), outcome.drew)
+            log.add(plan, request.stream, together)
+        if not self._forecast:
+            self.answer(self._answer, math.nan)
+            return
+        self._forecast.fit(np.array(self._centres))
+        rounds = c.LAST_ROUNDS if self.spent >= self.granted else c.ROUNDS
+        self._searches = [
+            self._search(case, [centre, answer.plan, *kept], rounds, self.rng)
+            for case, centre, answer, kept in zip(
+                self._cases, self._centres, self._answers, self._kept, strict=True
+            )
+        ]
+        before = [key(answer.plan) for answer in self._answers]
+        self._centres = [search.plans[search.centre] for search in self._searches]
+        self._kept = [list(search.stakes(c.KEPT).plans) for search in self._searches]
+        self._answers = [search.answer(self._proven) for search in self._searches]
+        if before != [key(answer.plan) for answer in self._answers]:
+            self._last_gain = self.spent
+        search, plan = self._searches[self._own], self._answers[self._own].plan
+        cost = search.objective()[(search.plans == plan).all((1, 2)).argmax()]
+        self.answer(search.case.with_reserve(plan), float(cost))
+
+    def answers(self) -> list[Answer]:
+        return [
+            Answer(case.with_reserve(plan).copy(), chance)
+            for case, (plan, chance) in zip(self._cases, self._answers, strict=True)
+        ]
+
+    def saving_if(self, eased: Space) -> Estimate | None:
+        plan, chance = self._answers[self._own]
+        if not self._forecast or chance < CONFIDENCE:
+            return None
+        # A generator of its own, so that asking changes nothing in the search.
+        known, rng = [plan, *self._kept[self._own]], np.random.default_rng(0)
+        search = self._search(eased, known, c.LAST_ROUNDS, rng)
+        # A better plan that needs no easing is not the easing's gain.
+        search.usable &= ~held(self.space.own_case, search.plans) | search.newly_meets(
+            self.space.own_case.goal
+        )
+        other, chance = search.answer(proven=False)
+        saving, error = search.saving(plan, other)
+        if not search.usable.any() or chance < CONFIDENCE or saving <= 0:
+            return Estimate._around(0.0)
+        return Estimate._around(saving, c.QUANTILE * error)
+
+    def insight(self) -> Insight:
+        forecast, plan = self._forecast, self._answers[self._own].plan
+        return Insight(
+            moves=tied_moves(self.space.own_case, forecast, plan) if forecast else [],
+            details={"plans tried": len(self._log.first)},
+            noiseless=self._log.noiseless,
+        )
+
+    @property
+    def _proven(self) -> bool:
+        """Whether an answer must have been run: where runs fail, or tell the exact truth."""
+        return bool(self._log.failed) or self._log.seems_noiseless
+
+    def _search(
+        self, case: Space, known: list[Array], rounds: int, rng: np.random.Generator
+    ) -> CaseSearch:
+        assert self._forecast
+        recalled = [self._log.plans[k] for k in self._log.first.values()][-c.MOST_RECALLED :]
+        search = CaseSearch(case, self._forecast, distinct([*known, *recalled]))
+        fineness = c.FINEST ** (self.spent / self.granted)
+        search.improve(rounds, fineness, self._box(case, known[0]), self._allowed, rng)
+        return search
+
+    def _box(self, case: Space, centre: Array) -> Box:
+        """The trust region: a little beyond the amounts that have been run."""
+        least, most = np.min([centre, *self._log.plans], 0), np.max([centre, *self._log.plans], 0)
+        down, up = (c.EXPANSION * scales(case, ends) for ends in (least, most))
+        down, up = np.where(case.divisible, [down, up], np.ceil([down, up]))
+        lower, upper = self._log.cut_to_successes(*bounds(case))
+        return np.maximum(least - down, lower), np.minimum(most + up, upper)
+
+    def _allowed(self, plans: Array) -> Mask:
+        """False for a plan that has never worked, if the runs nearest to it all failed."""
+        log = self._log
+        if len(log.failed) < c.FAILED_NEIGHBOURS or not log.plans:
+            return np.ones(len(plans), dtype=bool)
+        scale = scales(self.space, self._centres[self._own])
+        points, failed, worked = (
+            np.reshape(np.array(x) / scale, (len(x), -1)) for x in (plans, log.failed, log.plans)
+        )
+        to_failures = np.sort(cdist(points, failed), 1)[:, c.FAILED_NEIGHBOURS - 1]
+        return np.asarray(cdist(points, worked).min(1) <= to_failures)
+
+    def _next(self, left: int) -> Streams:
+        log, forecast = self._log, self._forecast
+        if log.seems_noiseless and not log.noiseless:
+            return [[plan] for plan in log.to_repeat()]
+        if not forecast:
+            return self._spread(left)
+        many = min(c.RUNS_AN_OUTPUT * forecast.outputs, self.granted / c.FEWEST_BATCHES)
+        grown = min(c.BATCH_GROWTH * self.spent, c.LARGEST_BATCH)
+        count = min(int(max(c.SMALLEST_BATCH, grown, many, len(self._cases))), left)
+        if (np.ptp(log.costs, axis=0) == 0).all() and self._batches % 2:
+            return self._spread(count) or self._designed(forecast, count)
+        return self._designed(forecast, count)
+
+    def _designed(self, forecast: Forecast, count: int) -> Streams:
+        log, cases = self._log, len(self._cases)
+        wanted = max(c.SHORTLIST // cases, c.LEAST_SHORTLIST, count * log.noiseless)
+        stakes = [search.stakes(wanted, log.noiseless) for search in self._searches]
+        turn = self._batches % cases
+        case, centre = self._cases[turn], self._centres[turn]
+        box = self._box(case, centre)
+        probes = scatter(case, centre, c.PROBE_SIZE, c.PROBES, box, self.rng)
+        self._kept[turn] += probes
+        probes = [plan for plan in probes if self._allowed(plan[None])[0]]
+        if log.noiseless:
+            if self.spent - self._last_gain > c.PATIENCE + c.PATIENCE_AN_ENTRY * centre.size:
+                return []
+            ranked = [x.plans[k] for k in range(wanted) for x in stakes if k < len(x.plans)]
+            return [log.untried(distinct([*ranked, *probes]))[:count]]
+        first = distinct([*self._centres, *(answer.plan for answer in self._answers)])
+        first = log.untried(first)[: max(count // 2, 1)]
+        return choose_runs(forecast, stakes, probes, first, count)
+
+    def _spread(self, left: int) -> Streams:
+        """Plans about the centres, ever wider until the outputs differ."""
+        size = min(c.FIRST_SIZE * 2 ** min(self._batches / 2, c.MOST_SIZE), c.MOST_SIZE)
+        count = min(int(np.clip(2 * self._centres[0].size, *c.FIRST_RUNS)), left)
+        each, plans = -(-count // len(self._cases)), []
+        for case, centre in zip(self._cases, self._centres, strict=True):
+            plans += [centre, *scatter(case, centre, size, each, bounds(case), self.rng)][:each]
+        plans = [x for x in distinct(plans) if not self._log.always_fails(x)]
+        plans = self._log.untried(plans) if self._log.noiseless else plans
+        return [plans[k : k + c.FIRST_STREAM] for k in range(0, len(plans), c.FIRST_STREAM)]
