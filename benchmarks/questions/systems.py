@@ -56,13 +56,11 @@ def clinic(seed: int, kinds: int = 5) -> Question:
     """
     rng = default_rng(seed)
     load, minutes = rng.uniform(1.2, 8, kinds), rng.uniform(5, 25, kinds)
-    servers, stage = np.arange(17), np.arange(kinds)
-    busy = load[:, None] / np.maximum(servers, 1)
+    servers, stage = np.arange(17).clip(1), np.arange(kinds)
+    busy = load[:, None] / servers
     steady = np.minimum(busy, 0.96)  # beyond it, the queue grows for one day
-    waits = np.array(
-        [[erlang_c(n, n * b) if n else 1 for n, b in enumerate(row)] for row in steady]
-    )
-    waits = minutes[:, None] * waits / (np.maximum(servers, 1) * (1 - steady))
+    waits = np.vectorize(erlang_c)(servers, servers * steady)
+    waits *= minutes[:, None] / (servers * (1 - steady))
     waits += 240 * (busy - steady)
 
     def mean(plans: np.ndarray) -> np.ndarray:

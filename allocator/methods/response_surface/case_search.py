@@ -86,7 +86,15 @@ class CaseSearch:
 
     @property
     def centre(self) -> int:
-        return int(np.lexsort((self.objective(), self.excess(), ~self.usable))[0])
+        return int(
+            np.lexsort(
+                (
+                    self.objective(c.CENTRE_CAUTION * (not self.goal.worst)),
+                    self.excess(),
+                    ~self.usable,
+                )
+            )[0]
+        )
 
     def chances(self) -> Array:
         return self._forecast.chance(self.goal, self.beliefs, 1 + c.UNTRIED_DOUBT * ~self._tried())

@@ -127,8 +127,7 @@ class Forecast:
             mean, sd, _ = beliefs[View(signal, each)]
             exact = sd <= c.EXACT * self.unit(View(signal, each))
             likely = stdtr(self.degrees, (level - mean) / (sd * doubt[:, None]))
-            flat = not self.log.noisy and (mean == level)
-            chance *= np.where(exact | flat, mean <= level, likely).prod(1)
+            chance *= np.where(exact | (mean == level), mean <= level, likely).prod(1)
         return chance
 
     def _fit_signal(self, signal: int, data: Data) -> None:

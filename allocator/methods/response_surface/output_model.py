@@ -60,19 +60,23 @@ class OutputModel:
         self._set_unit(values[mask], (self._points**2).sum(1)[plan[mask]], least_unit)
         values, kernels = (values - self._floor) / self.unit, _kernels(apart)
         fitted = np.bincount(plan[mask], values[mask]) / np.bincount(plan[mask])
-        fitted = (fitted + np.minimum(np.median(fitted), 1)) / 2  # a lucky run is not a precise one
+        level = _level((fitted + np.minimum(np.median(fitted), 1)) / 2)  # luck is not precision
         compare = mask.sum() >= c.COMPARE_GROWTH * self._compared
         for form in self._forms:
             form.restart()
         for step in range(c.PASSES):
-            runs = StreamFit(self._noise, plan, values, mask, _level(fitted), apart)
+            runs = StreamFit(self._noise, plan, values, mask, level, apart, rough=not step)
             rivals = self._forms if compare and step else [self._form]
             for form in rivals:
-                form.fit(inputs, kernels, runs, _level(fitted))
+                form.fit(inputs, kernels, runs, level, learn=bool(step))
             self._form = max(rivals, key=lambda form: form.evidence)
             spread = self._form.whiten @ runs.errors
             fitted = runs.means - runs.errors @ self._form.a
-            runs.learn(fitted, runs.errors - spread.T @ spread)
+            if step:
+                runs.learn(fitted, runs.errors - spread.T @ spread)
+            level = (
+                self._form.level if not step else level**c.DAMP * self._form.level ** (1 - c.DAMP)
+            )
         self._compared = mask.sum() if compare else self._compared
         self.residuals = (values - fitted[plan])[mask] * self.unit
         for form in self._forms:
@@ -94,15 +98,15 @@ class OutputModel:
         change = own + own[0] - 2 * with_first + ((slopes - slopes[0]) ** 2).sum(1)
         change -= ((seen - seen[0]) ** 2).sum(1)
         variance, change = np.maximum([variance, change], c.LEAST_VARIANCE) * self.unit**2
-        return (self._floor + self.unit * mean)[same], variance[same], change[same]
+        return (self._floor + self._varies * self.unit * mean)[same], variance[same], change[same]
 
     def joint(self, u: Array) -> Array:
         """The posterior covariance, and that of the noise on one stream."""
         points = self._place(u)
-        mean, slopes, level, seen = self._posterior(u, points)
+        _, slopes, level, seen = self._posterior(u, points)
         apart = cdist(points, points)
         prior = slopes @ slopes.T + self._form.residual(_kernels(apart), level, level)
-        noise = self._noise.covariance(_level(mean), apart) + c.LEAST_VARIANCE * np.eye(len(u))
+        noise = self._noise.covariance(level, apart) + c.LEAST_VARIANCE * np.eye(len(u))
         return np.array([prior - seen @ seen.T, noise]) * self.unit**2
 
     def _posterior(self, u: Array, points: Array) -> tuple[Array, Array, Array, Array]:
@@ -121,7 +125,7 @@ class OutputModel:
         return Inputs.of(u[:, self._own], u[:, self._others])
 
     def _set_unit(self, values: Array, distances: Array, ceiling: float) -> None:
-        self._floor = float(values.min())
+        self._floor, self._varies = float(values.min()), bool(np.ptp(values))
         heights = values[np.argsort(distances, kind="stable")] - self._floor
         near = heights[: max(int(c.NEAR_PART * len(heights)), c.FEWEST_NEAR)]
         usual = max(np.median(near), c.MEAN_IN_UNIT * (near.mean() or heights.mean()))
@@ -147,7 +151,9 @@ class _Form:
         shape = self.sizes[0] * long + self.sizes[1] * short + self.sizes[2] * white
         return np.outer(left, right) * shape + self.sizes[3] * long
 
-    def fit(self, inputs: Inputs, kernels: list[Array], runs: StreamFit, guess: Array) -> None:
+    def fit(
+        self, inputs: Inputs, kernels: list[Array], runs: StreamFit, guess: Array, learn: bool
+    ) -> None:
         trend = self.trend
         self.sizes, self.sd = self._next_sizes, np.sqrt(trend.variance)
         self._descend(inputs, runs.means, self.residual(kernels, guess, guess) + runs.errors)
@@ -158,7 +164,8 @@ class _Form:
         white = self.whiten @ (runs.means - value + slopes @ (self.weights - trend.mean))
         self.a = self.whiten.T @ white
         self.evidence = float(np.log(self.whiten.diagonal()).sum() - white @ white / 2)
-
+        if not learn:
+            return
         trend.learn(self.weights, np.minimum(((self.whiten @ self.slopes) ** 2).sum(0), 1))
         inverse, levels = self.whiten.T @ self.whiten, np.outer(self.level, self.level)
         parts = [*(levels * kernel for kernel in kernels), kernels[0]]

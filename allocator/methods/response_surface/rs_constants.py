@@ -45,6 +45,7 @@ OTHER_DISTANCE = 0.25  # another class's entry, beside one of the class's own
 LENGTHS = (1.0, 0.3)  # of the residual's kernels
 RESIDUAL = np.array([0.03, 0.01, 0.002, 0.003])  # long, short and white by level; long and even
 JITTER, JITTER_GROWTH = 1e-11, 100.0  # relative, on a diagonal; and its rise at each failure
+DAMP = 0.3
 PASSES = 3  # of the noise and the fit in turn
 NEWTON_STEPS = 8  # at most, in a pass
 STEP_LENGTHS = (1.0, 0.4, 0.15, 0.05, 0.01)  # tried in turn
@@ -82,6 +83,7 @@ STRIDE_IN_SCATTER = 0.6  # of its standard deviation, so that the ladder covers 
 LEAST_SCATTER = 0.7  # strides: small whole amounts must move too
 
 # --- case_search
+CENTRE_CAUTION = 0.5
 CLIMBERS = 18  # a third cautious, a third at the mean or hopeful, a third on posterior draws
 MOST_COLUMNS = 32  # classes that a climb follows one by one
 SOFT_WORST = 0.1  # units: the worst class is smoothed, so that the second worst counts too

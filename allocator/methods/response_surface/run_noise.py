@@ -44,13 +44,24 @@ class StreamFit:
     """Equation 2. `plan` and `values` are (stream, run), and count only where `mask` is set."""
 
     def __init__(
-        self, noise: RunNoise, plan: Index, values: Array, mask: Mask, levels: Array, apart: Array
+        self,
+        noise: RunNoise,
+        plan: Index,
+        values: Array,
+        mask: Mask,
+        levels: Array,
+        apart: Array,
+        rough: bool,
     ) -> None:
         self._noise, self._plan, self._values = noise, plan, values
         self._pairs = plan[:, :, None], plan[:, None]
         both, count = mask[:, :, None] & mask[:, None], len(levels)
         self._scaled, self._shared = _factors(levels[plan], apart[self._pairs])
-        within = (np.tensordot(noise.sizes.T, self._scaled, 1) * self._shared).sum(0) * both
+        sizes = noise.sizes.copy()
+        if rough:
+            sizes[1:, 2] = sizes[1:].sum(1)
+            sizes[1:, :2] = 0
+        within = (np.tensordot(sizes.T, self._scaled, 1) * self._shared).sum(0) * both
         own = np.where(mask, c.LEAST_VARIANCE * (1 + levels[plan] ** 2), 1)
         self._inverse = np.linalg.inv(within + own[..., None] * np.eye(mask.shape[1])) * both
         cells = (self._pairs[0] * count + self._pairs[1]).ravel()

@@ -7,6 +7,7 @@
 
     s(x) = max(min(w (x - lower) + (1 - w) share, upper - lower), unit),  w = OWN_SHARE_WEIGHT
 
+A free total counts as what the start hands out, unless that is nothing above `lower`.
 `scale` is s(start). `dimensions` counts the entries that can move, less one for each type's total.
 """
 
@@ -29,7 +30,9 @@ class PlanLattice:
         self.space = space
         self.free = space.upper > space.lower
         self.dimensions = int(np.maximum(self.free.sum(0) - 1, 0).sum())
-        share = (space.totals - space.lower.sum(0)) / np.maximum(self.free.sum(0), 1)
+        least = space.lower.sum(0)
+        totals = np.where(space.usual_totals > least, space.usual_totals, space.totals)
+        share = (totals - least) / np.maximum(self.free.sum(0), 1)
         self.unit = np.where(space.divisible & (share > 0), c.RESOLUTION * share, 1.0)
         self.share = np.maximum(share, self.unit)
         self.scale = self.scales(space.start)
@@ -37,6 +40,8 @@ class PlanLattice:
     def scales(self, plan: Array) -> Array:
         own = c.OWN_SHARE_WEIGHT
         wanted = own * (plan - self.space.lower) + (1 - own) * self.share
+        if self.space.has_reserve:  # what a free total leaves is no guide to a large change
+            wanted[-1] = np.where(self.space.free, self.share, wanted[-1])
         return np.maximum(np.minimum(wanted, self.space.upper - self.space.lower), self.unit)
 
     def whole(self, amounts: Array) -> Array:
