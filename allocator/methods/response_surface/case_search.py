@@ -23,7 +23,7 @@ from allocator.goal import CONFIDENCE, Goal
 from allocator.methods.interface import Answer
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.forecast import Belief, Beliefs, Forecast, View
-from allocator.methods.response_surface.local_moves import Ladder, held
+from allocator.methods.response_surface.local_moves import Ladder, held, movable
 from allocator.methods.thompson_sampling.plan_lattice import Box, distinct, key
 from allocator.rules import Mask
 from allocator.space import Array, Space
@@ -61,10 +61,18 @@ class CaseSearch:
     ) -> None:
         """Climb from the centre and the answer in turn, and add what is found to the pool."""
         self.usable = allowed(self.plans)
-        for turn in range(rounds):
-            plan = self.plans[self._best() if turn % 2 else self.centre]
+        rows = movable(self.case)
+        parts = -(-len(rows) // max(c.MOST_MOVING // self.case.types, 2))
+        sweeps = rounds if parts == 1 else rounds // 2
+        turns = [
+            (sweep, np.sort(part))
+            for sweep in range(sweeps)
+            for part in np.array_split(rng.permutation(rows), parts)[: c.MOST_SWEEP]
+        ]
+        for sweep, part in turns:
+            plan = self.plans[self._best() if sweep % 2 else self.centre]
             size = np.exp(rng.uniform(*np.log([c.STRIDES[0] * fineness, c.STRIDES[1]])))
-            ladder = Ladder(self.case, plan, size, box, rng)
+            ladder = Ladder(self.case, plan, part, size, box, rng)
             # Differences between plans keep every equality, even one that no move can.
             ends = self.plans[rng.integers(len(self.plans), size=(2, c.NEIGHBOURS))]
             shifted = plan + ends[0] - ends[1]
@@ -127,13 +135,15 @@ class CaseSearch:
         tests = []  # a view, its ties as multiples of the standard error, and that error
         for signal, level, each in self.goal.ceilings:
             mean, sd, _ = self.beliefs[view := View(signal, each)]
-            reachable = np.maximum(level, mean[centre])
-            tests.append((view, (mean - reachable) / sd + c.FUTURE_MARGIN, sd))
+            above = _stretched(mean - np.maximum(level, mean[centre]), self._forecast.unit(view))
+            tests.append((view, above / sd + c.FUTURE_MARGIN, sd))
         gain, error = objective[best] - objective, np.zeros(len(objective))
         if self.goal.objective is not None:
             mean, sd, change = self.beliefs[View(0, self.goal.worst)]
             error = (sd if self.goal.worst else change)[np.arange(len(mean)), mean.argmax(1)]
-            gain = _improvement(gain, error)
+            gain = _improvement(
+                -_stretched(-gain, self._forecast.unit(View(0, self.goal.worst))), error
+            )
         gain = np.maximum(gain, 0)
         likely = np.ones(len(gain))
         for _, z, _ in tests:
@@ -153,7 +163,7 @@ class CaseSearch:
         differences = None
         if self.goal.worst:
             mean, sd, _ = self.beliefs[view := View(0, True)]
-            z = (mean[at] - objective[centre]) / sd[at]
+            z = _stretched(mean[at] - objective[centre], self._forecast.unit(view)) / sd[at]
             others = stdtr(c.TAIL_DEGREES, -z)
             others = likely[at, None] * others.prod(1, keepdims=True) / np.maximum(others, c.EXACT)
             levels[view] = levels.get(view, 0) + others * _density(z) / sd[at]
@@ -245,6 +255,12 @@ class CaseSearch:
             many = width > c.MOST_COLUMNS
             parts.append(np.maximum(above, 0).sum(-1, keepdims=True) if many else above)
         return parts
+
+
+def _stretched(excess: Array, unit: float) -> Array:
+    """An excess as on a logarithmic scale: errors grow with the level, yet a cliff is no tie."""
+    above = np.maximum(excess, 0)
+    return np.minimum(excess, 0) + (above + unit) * np.log1p(above / unit)
 
 
 def _density(z: Array) -> Array:

@@ -150,8 +150,10 @@ class ConstrainedSearch(BatchSearch):
             return self._spread(left)
         many = min(c.RUNS_AN_OUTPUT * forecast.outputs, self.granted / c.FEWEST_BATCHES)
         grown = min(c.BATCH_GROWTH * self.spent, c.LARGEST_BATCH)
-        count = min(int(max(c.SMALLEST_BATCH, grown, many, len(self._cases))), left)
-        if (np.ptp(log.costs, axis=0) == 0).all() and self._batches % 2:
+        count = int(max(c.SMALLEST_BATCH, grown, many, len(self._cases)))
+        count = left // max(round(left / count), 1)
+        flat = not np.ptp(log.costs, axis=0).any()
+        if flat and self._answers[self._own].chance * bool(self.space.goal.ceilings) < CONFIDENCE:
             return self._spread(count) or self._designed(forecast, count)
         return self._designed(forecast, count)
 
@@ -176,7 +178,7 @@ class ConstrainedSearch(BatchSearch):
 
     def _spread(self, left: int) -> Streams:
         """Plans about the centres, ever wider until the outputs differ."""
-        size = min(c.FIRST_SIZE * 2 ** min(self._batches / 2, c.MOST_SIZE), c.MOST_SIZE)
+        size = c.FIRST_SIZE * 2 ** min(self._batches, c.MOST_WIDENINGS)
         count = min(int(np.clip(2 * self._centres[0].size, *c.FIRST_RUNS)), left)
         each, plans = -(-count // len(self._cases)), []
         for case, centre in zip(self._cases, self._centres, strict=True):

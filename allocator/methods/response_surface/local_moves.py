@@ -32,6 +32,12 @@ def held(case: Space, plans: Array, box: Box | None = None) -> Mask:
     return np.asarray(((plans >= lower) & (plans <= upper)).all((1, 2)) & case.rules.hold(plans))
 
 
+def movable(case: Space) -> Index:
+    """The classes whose share is not fixed; the first, if all are."""
+    rows = np.flatnonzero(np.less(*bounds(case)).any(1))
+    return rows if len(rows) else np.zeros(1, dtype=np.intp)
+
+
 def on_grid(case: Space, amounts: Array) -> Array:
     """Whole amounts or, if divisible, powers of two, whose sums leave no dust."""
     powers = 2.0 ** np.round(np.log2(amounts))
@@ -39,16 +45,13 @@ def on_grid(case: Space, amounts: Array) -> Array:
 
 
 class Ladder:
-    """The amounts that a climb may use, as (entry, rung), with strides of about `size` scales."""
+    """The amounts that some `rows` may take, as (entry, rung), with strides of about `size` scales."""
 
     def __init__(
-        self, case: Space, plan: Array, size: float, box: Box, rng: np.random.Generator
+        self, case: Space, plan: Array, rows: Index, size: float, box: Box, rng: np.random.Generator
     ) -> None:
         self._case, self._plan, self._rng = case, plan, rng
         lower, upper = np.minimum(box[0], plan), np.maximum(box[1], plan)
-        rows = np.flatnonzero((upper > lower).any(1))
-        rows = np.sort(rng.permutation(rows)[: max(c.MOST_MOVING // case.types, 2)])
-        rows = rows if len(rows) else np.zeros(1, dtype=np.intp)
         self._entries = (rows[:, None] * case.types + np.arange(case.types)).ravel()
         scale = scales(case, plan)[rows]
         exchanged = (case.rules.least == case.rules.most)[: case.types]
@@ -149,9 +152,10 @@ def scatter(
     case: Space, plan: Array, size: float, count: int, box: Box, rng: np.random.Generator
 ) -> list[Array]:
     """Up to `count` other plans of the case, about `size` scales from `plan` in each entry."""
-    ladder = Ladder(case, plan, size * c.STRIDE_IN_SCATTER, box, rng)
+    ladder = Ladder(case, plan, movable(case), size * c.STRIDE_IN_SCATTER, box, rng)
     least = np.abs(ladder.offsets[:, [c.REACH - 1, c.REACH + 1]]).max(1) * c.LEAST_SCATTER
-    aims = rng.normal(size=(count, len(least))) * np.maximum(size, least)
+    aims = rng.normal(size=(count, len(least))) + c.COMMON_SHIFT * rng.normal(size=(count, 1))
+    aims *= np.maximum(size, least)
     table = (ladder.offsets - aims[..., None])[..., None] ** 2
     found = ladder.climb(np.zeros((count, 1)), table, lambda columns, _: columns[..., 0])[-1]
     plans = distinct([plan, *found[held(case, found)]])

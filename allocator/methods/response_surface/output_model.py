@@ -16,12 +16,12 @@ approximation is a Gaussian process of kernel k = J V J' + K, so that with A = k
 The trend's form is the one with the greatest marginal likelihood under the same approximation.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
-from scipy.spatial.distance import cdist
 
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.run_noise import Index, RunNoise, StreamFit, resized
@@ -56,27 +56,25 @@ class OutputModel:
             _, first, same = np.unique(u[:, self._entries], True, True, axis=0)
             u, plan = u[first], same.ravel()[plan]
         self._points, inputs = self._place(u), self._inputs(u)
-        apart = cdist(self._points, self._points)
+        apart = _distances(self._points, self._points)
         self._set_unit(values[mask], (self._points**2).sum(1)[plan[mask]], least_unit)
         values, kernels = (values - self._floor) / self.unit, _kernels(apart)
-        fitted = np.bincount(plan[mask], values[mask]) / np.bincount(plan[mask])
-        level = _level((fitted + np.minimum(np.median(fitted), 1)) / 2)  # luck is not precision
+        counts = np.bincount(plan[mask])
+        means = np.bincount(plan[mask], values[mask]) / counts
         compare = mask.sum() >= c.COMPARE_GROWTH * self._compared
-        for form in self._forms:
-            form.restart()
+        rivals = self._forms if compare else [self._form]
+        level = min((form.begin(inputs, means, counts) for form in rivals), key=lambda x: x[0])[1]
         for step in range(c.PASSES):
-            runs = StreamFit(self._noise, plan, values, mask, level, apart, rough=not step)
-            rivals = self._forms if compare and step else [self._form]
+            level = np.maximum(level, c.LEAST_OF_MEAN * _level(means))
+            runs = StreamFit(self._noise, plan, values, mask, level, apart)
             for form in rivals:
-                form.fit(inputs, kernels, runs, level, learn=bool(step))
+                form.fit(inputs, kernels, runs, level)
             self._form = max(rivals, key=lambda form: form.evidence)
+            rivals = [self._form] if step else rivals
             spread = self._form.whiten @ runs.errors
             fitted = runs.means - runs.errors @ self._form.a
-            if step:
-                runs.learn(fitted, runs.errors - spread.T @ spread)
-            level = (
-                self._form.level if not step else level**c.DAMP * self._form.level ** (1 - c.DAMP)
-            )
+            runs.learn(fitted, runs.errors - spread.T @ spread)
+            level = level**c.DAMPING * self._form.level ** (1 - c.DAMPING)
         self._compared = mask.sum() if compare else self._compared
         self.residuals = (values - fitted[plan])[mask] * self.unit
         for form in self._forms:
@@ -92,8 +90,8 @@ class OutputModel:
             same = same + 1
         points, form = self._place(u), self._form
         mean, slopes, level, seen = self._posterior(u, points)
-        with_first = form.residual(_kernels(cdist(points, points[:1])), level, level[:1])[:, 0]
-        own = level**2 * form.sizes[:-1].sum() + form.sizes[-1]
+        with_first = form.residual(_kernels(_distances(points, points[:1])), level, level[:1])[:, 0]
+        own = sum(t * e**2 for t, e in zip(form.sizes, _envelopes(level), strict=True))
         variance = own + (slopes**2).sum(1) - (seen**2).sum(1)
         change = own + own[0] - 2 * with_first + ((slopes - slopes[0]) ** 2).sum(1)
         change -= ((seen - seen[0]) ** 2).sum(1)
@@ -104,7 +102,7 @@ class OutputModel:
         """The posterior covariance, and that of the noise on one stream."""
         points = self._place(u)
         _, slopes, level, seen = self._posterior(u, points)
-        apart = cdist(points, points)
+        apart = _distances(points, points)
         prior = slopes @ slopes.T + self._form.residual(_kernels(apart), level, level)
         noise = self._noise.covariance(level, apart) + c.LEAST_VARIANCE * np.eye(len(u))
         return np.array([prior - seen @ seen.T, noise]) * self.unit**2
@@ -115,7 +113,7 @@ class OutputModel:
         mean, level = value - slopes @ (form.weights - form.trend.mean), _level(value)
         slopes *= form.sd
         cross = slopes @ form.slopes.T
-        cross += form.residual(_kernels(cdist(points, self._points)), level, form.level)
+        cross += form.residual(_kernels(_distances(points, self._points)), level, form.level)
         return mean + cross @ form.a, slopes, level, cross @ form.whiten.T
 
     def _place(self, u: Array) -> Array:
@@ -139,24 +137,34 @@ class _Form:
     def __init__(self, trend: Trend) -> None:
         self.trend, self.sizes, self._next_sizes = trend, c.RESIDUAL, c.RESIDUAL
 
-    def restart(self) -> None:
-        """Coordinates and units change between fits, so the last weights are no guide."""
+    def begin(self, inputs: Inputs, means: Array, counts: Index) -> tuple[float, Array]:
+        """A rough fit on a logarithmic scale, where a cliff cannot trap it: its loss and levels.
+
+        Coordinates and units change between fits, so the last weights are no guide.
+        """
+        sd = np.sqrt(c.ROUGH_NOISE / counts + c.ROUGH_MISFIT)
+        wanted = np.arcsinh(means / c.ROUGH_LINEAR)
+
+        def misfit(value: Array) -> Array:
+            return (wanted - np.arcsinh(value / c.ROUGH_LINEAR)) / sd
+
+        def stretch(value: Array, slopes: Array) -> Array:
+            return slopes / (np.hypot(value, c.ROUGH_LINEAR) * sd)[:, None]
+
         self.weights = self.trend.mean
+        loss = self._descend(inputs, misfit, stretch)
+        return loss, _level(self.trend.value(self.weights, inputs))
 
     def forget(self) -> None:
         self.whiten = self.slopes = np.zeros(0)
 
     def residual(self, kernels: list[Array], left: Array, right: Array) -> Array:
-        long, short, white = kernels
-        shape = self.sizes[0] * long + self.sizes[1] * short + self.sizes[2] * white
-        return np.outer(left, right) * shape + self.sizes[3] * long
+        return np.asarray(sum(map(np.multiply, self.sizes, _components(kernels, left, right))))
 
-    def fit(
-        self, inputs: Inputs, kernels: list[Array], runs: StreamFit, guess: Array, learn: bool
-    ) -> None:
-        trend = self.trend
-        self.sizes, self.sd = self._next_sizes, np.sqrt(trend.variance)
-        self._descend(inputs, runs.means, self.residual(kernels, guess, guess) + runs.errors)
+    def fit(self, inputs: Inputs, kernels: list[Array], runs: StreamFit, guess: Array) -> None:
+        trend, self.sizes, self.sd = self.trend, self._next_sizes, np.sqrt(self.trend.variance)
+        whiten = _whitener(self.residual(kernels, guess, guess) + runs.errors)
+        self._descend(inputs, lambda value: whiten @ (runs.means - value), lambda _, j: whiten @ j)
         value, slopes = trend.linearised(self.weights, inputs)
         self.level, self.slopes = _level(value), slopes * self.sd
         prior = self.slopes @ self.slopes.T + self.residual(kernels, self.level, self.level)
@@ -164,34 +172,37 @@ class _Form:
         white = self.whiten @ (runs.means - value + slopes @ (self.weights - trend.mean))
         self.a = self.whiten.T @ white
         self.evidence = float(np.log(self.whiten.diagonal()).sum() - white @ white / 2)
-        if not learn:
-            return
         trend.learn(self.weights, np.minimum(((self.whiten @ self.slopes) ** 2).sum(0), 1))
-        inverse, levels = self.whiten.T @ self.whiten, np.outer(self.level, self.level)
-        parts = [*(levels * kernel for kernel in kernels), kernels[0]]
+        inverse, parts = self.whiten.T @ self.whiten, _components(kernels, self.level, self.level)
         explained = np.abs([self.a @ part @ self.a for part in parts])
         expected = np.array([np.vdot(inverse, part) for part in parts])
         self._next_sizes = resized(self.sizes, c.RESIDUAL, explained, expected)
 
-    def _descend(self, inputs: Inputs, means: Array, covariance: Array) -> None:
-        trend, whiten = self.trend, _whitener(covariance)
+    def _descend(
+        self,
+        inputs: Inputs,
+        misfit: Callable[[Array], Array],
+        stretch: Callable[[Array, Array], Array],
+    ) -> float:
+        """Gauss-Newton. `stretch` turns the trend's derivatives into those of minus the misfit."""
+        trend, sd = self.trend, np.sqrt(self.trend.variance)
 
         def loss(weights: Array) -> float:
-            misfit = whiten @ (means - trend.value(weights, inputs))
-            return float(misfit @ misfit + (((weights - trend.mean) / self.sd) ** 2).sum())
+            errors = np.r_[misfit(trend.value(weights, inputs)), (weights - trend.mean) / sd]
+            return float(errors @ errors)
 
         now = loss(self.weights)
         for _ in range(c.NEWTON_STEPS):
             value, slopes = trend.linearised(self.weights, inputs)
-            wanted = whiten @ (means - value + slopes @ (self.weights - trend.mean))
-            step = trend.mean + self.sd * _ridge(whiten @ slopes * self.sd, wanted) - self.weights
-            before = now
+            slopes, offset, before = stretch(value, slopes), self.weights - trend.mean, now
+            step = sd * _ridge(slopes * sd, misfit(value) + slopes @ offset) - offset
             for length in c.STEP_LENGTHS:
                 if (trial := loss(self.weights + length * step)) < now:
                     self.weights, now = self.weights + length * step, trial
                     break
             if before - now < c.CONVERGED:
-                return
+                break
+        return now
 
 
 def _ridge(x: Array, y: Array) -> Array:
@@ -218,6 +229,24 @@ def _level(values: Array) -> Array:
     return np.maximum(values, 0) + c.LEAST_LEVEL
 
 
+def _distances(left: Array, right: Array) -> Array:
+    """By one matrix product; what is lost in rounding counts as zero."""
+    norms = (left**2).sum(1)[:, None] + (right**2).sum(1)
+    squares = norms - 2 * left @ right.T
+    return np.sqrt(np.where(squares > c.ROUNDING * norms, squares, 0))
+
+
 def _kernels(distances: Array) -> list[Array]:
     scaled = [np.sqrt(5) / length * distances for length in c.LENGTHS]
     return [*((1 + r + r * r / 3) * np.exp(-r) for r in scaled), distances == 0]
+
+
+def _envelopes(level: Array) -> list[Array]:
+    return [level, level, level, np.ones(len(level)), level * np.log(np.maximum(level / c.HIGH, 1))]
+
+
+def _components(kernels: list[Array], left: Array, right: Array) -> list[Array]:
+    """The terms of equation 2, without their sizes."""
+    long, short, white = kernels
+    parts = zip(_envelopes(left), _envelopes(right), [long, short, white, long, short], strict=True)
+    return [np.outer(a, b) * kernel for a, b, kernel in parts]

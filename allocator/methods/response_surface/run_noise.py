@@ -51,17 +51,12 @@ class StreamFit:
         mask: Mask,
         levels: Array,
         apart: Array,
-        rough: bool,
     ) -> None:
         self._noise, self._plan, self._values = noise, plan, values
         self._pairs = plan[:, :, None], plan[:, None]
         both, count = mask[:, :, None] & mask[:, None], len(levels)
         self._scaled, self._shared = _factors(levels[plan], apart[self._pairs])
-        sizes = noise.sizes.copy()
-        if rough:
-            sizes[1:, 2] = sizes[1:].sum(1)
-            sizes[1:, :2] = 0
-        within = (np.tensordot(sizes.T, self._scaled, 1) * self._shared).sum(0) * both
+        within = (np.tensordot(noise.sizes.T, self._scaled, 1) * self._shared).sum(0) * both
         own = np.where(mask, c.LEAST_VARIANCE * (1 + levels[plan] ** 2), 1)
         self._inverse = np.linalg.inv(within + own[..., None] * np.eye(mask.shape[1])) * both
         cells = (self._pairs[0] * count + self._pairs[1]).ravel()
@@ -87,5 +82,7 @@ def _factors(levels: Array, distances: Array) -> tuple[Array, Array]:
     """Equation 1's factors, by power and by what is shared."""
     sd = np.stack([levels**power for power in c.POWERS])
     own = np.broadcast_to(np.eye(levels.shape[-1]), distances.shape)
-    shared = np.stack([np.ones_like(distances), np.exp(-distances / c.NOISE_LENGTH), own])
+    gaps = np.abs(np.log(levels[..., None] / levels[..., None, :]))
+    alike = np.exp(-distances / c.NOISE_LENGTH), np.exp(-gaps / c.LEVEL_LENGTH)
+    shared = np.stack([np.ones_like(distances), *alike, own])
     return sd[..., None] * sd[..., None, :], shared
