@@ -105,13 +105,12 @@ class CaseSearch:
         )
 
     def chances(self) -> Array:
-        return self._forecast.chance(self.goal, self.beliefs, 1 + c.UNTRIED_DOUBT * ~self._tried())
+        return self._forecast.chance(self.goal, self.beliefs, self._tried())
 
-    def newly_meets(self, stricter: Goal) -> Mask:
+    def doubtful(self, stricter: Goal) -> Mask:
         """Which plans lack the confidence under another goal."""
         beliefs = self._forecast.beliefs(stricter, self._anchor, self.plans)
-        doubt = 1 + c.UNTRIED_DOUBT * ~self._tried()
-        return self._forecast.chance(stricter, beliefs, doubt) < CONFIDENCE
+        return self._forecast.chance(stricter, beliefs, self._tried()) < CONFIDENCE
 
     def answer(self, proven: bool) -> Answer:
         """If it is to be `proven`, a plan that has run to the end, where there is one."""
@@ -249,7 +248,7 @@ class CaseSearch:
         for signal, level, each in self.goal.ceilings:
             width = beliefs[view := View(signal, each)].mean.shape[1]
             rivals = (width * len(self.goal.ceilings)) ** spread
-            safe = ndtri(CONFIDENCE ** (1 / rivals)) * (1 + c.UNTRIED_DOUBT * spread)
+            safe = ndtri(CONFIDENCE ** (1 / rivals)) * (c.DOUBT + c.UNTRIED_DOUBT * spread)
             above = drawn(view, np.where(role == 0, safe, (role == 1) * (2 * spread - 1)))
             above -= level / self._forecast.unit(view)
             many = width > c.MOST_COLUMNS

@@ -90,7 +90,7 @@ class ConstrainedSearch(BatchSearch):
         known, rng = [plan, *self._kept[self._own]], np.random.default_rng(0)
         search = self._search(eased, known, c.LAST_ROUNDS, rng)
         # A better plan that needs no easing is not the easing's gain.
-        search.usable &= ~held(self.space.own_case, search.plans) | search.newly_meets(
+        search.usable &= ~held(self.space.own_case, search.plans) | search.doubtful(
             self.space.own_case.goal
         )
         other, chance = search.answer(proven=False)

@@ -24,6 +24,7 @@ from allocator.methods.response_surface.run_noise import Index
 from allocator.methods.response_surface.trend import coordinates, scales
 from allocator.methods.thompson_sampling.plan_lattice import key
 from allocator.methods.thompson_sampling.system_runs import SystemRuns
+from allocator.rules import Mask
 from allocator.space import Array, Space
 
 
@@ -120,9 +121,9 @@ class Forecast:
         units = [model.unit for model in self._models[view.signal]]
         return float(np.mean(units) if view.each else np.sum(units))
 
-    def chance(self, goal: Goal, beliefs: Beliefs, doubt: Array) -> Array:
-        """Equation 2, with each plan's standard errors times its `doubt`."""
-        chance = np.ones(len(doubt))
+    def chance(self, goal: Goal, beliefs: Beliefs, tried: Mask) -> Array:
+        """Equation 2, with errors widened, and more so for plans that were never run."""
+        chance, doubt = np.ones(len(tried)), c.DOUBT + c.UNTRIED_DOUBT * ~tried
         for signal, level, each in goal.ceilings:
             mean, sd, _ = beliefs[View(signal, each)]
             exact = sd <= c.EXACT * self.unit(View(signal, each))

@@ -66,6 +66,7 @@ PLANS_A_CASE = 15  # more for a frontier
 MOST_RUNS = 4000  # the latest
 LEVEL_IN_UNIT = 0.3  # of the way up to a ceiling: the least unit, for a start far below it
 CANCELLING, CANCELLING_FROM = 0.4, 20  # as in Thompson sampling: a ratio of variances, and runs
+DOUBT = 1.15  # on the error that a ceiling is judged by: the answer is the luckiest of many
 UNTRIED_DOUBT = 0.3  # more error at a plan never run, which is chosen from very many
 CAUTION = 0.5  # standard errors added to an answer's objective
 FEWEST_DEGREES = 3  # of Student's distribution; otherwise one less than the streams
