@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, ndtri, stdtr
 
-from allocator.goal import CONFIDENCE, Goal
+from allocator.goal import CONFIDENCE
 from allocator.methods.interface import Answer
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.forecast import Belief, Beliefs, Forecast, View
@@ -33,6 +33,7 @@ class Stakes(NamedTuple):
     """Candidates, the centre first, and their weights as (plan, column)."""
 
     plans: Array
+    leading: int  # how many of them are the centre and the best plan
     levels: dict[View, Array]
     at_stake: dict[View, Array]  # each column's weighted variance
     differences: Array | None
@@ -97,7 +98,7 @@ class CaseSearch:
         return int(
             np.lexsort(
                 (
-                    self.objective(c.CENTRE_CAUTION * (not self.goal.worst)),
+                    self.objective(c.CAUTION * (not self.goal.worst)),
                     self.excess(),
                     ~self.usable,
                 )
@@ -107,14 +108,18 @@ class CaseSearch:
     def chances(self) -> Array:
         return self._forecast.chance(self.goal, self.beliefs, self._tried())
 
-    def doubtful(self, stricter: Goal) -> Mask:
-        """Which plans lack the confidence under another goal."""
-        beliefs = self._forecast.beliefs(stricter, self._anchor, self.plans)
-        return self._forecast.chance(stricter, beliefs, self._tried()) < CONFIDENCE
+    def least(self, caution: float) -> float:
+        """The least objective of the plans that clear the ceilings by so many standard errors."""
+        clear = self.usable & (self.excess(caution) == 0)
+        return float(self.objective()[clear].min()) if clear.any() else np.nan
 
     def answer(self, proven: bool) -> Answer:
         """If it is to be `proven`, a plan that has run to the end, where there is one."""
         best, chances = self._best(proven), self.chances()
+        if chances[best] < CONFIDENCE:
+            checked = self._best(proven=True)
+            errors = self.excess(c.NEAREST_ERRORS)
+            best = checked if errors[checked] <= c.TRIED_EXCESS * errors[best] else best
         if self.goal.objective is not None and self.usable[1] and chances[1] >= CONFIDENCE:
             saving, error = self.saving(self.plans[1], self.plans[best])
             best = best if saving > c.START_MARGIN * error else 1
@@ -170,7 +175,7 @@ class CaseSearch:
             error = np.maximum(error[at], np.median(error[at]) * c.LEAST_GAIN)
             differences = likely[at] * _density((objective[at] - objective[centre]) / error) / error
         at_stake = {v: (w * self.beliefs[v].sd[at] ** 2).sum(0) for v, w in levels.items()}
-        return Stakes(self.plans[at], levels, at_stake, differences)
+        return Stakes(self.plans[at], len({centre, best}), levels, at_stake, differences)
 
     def _tried(self) -> Mask:
         return np.array([key(plan) in self._forecast.log.first for plan in self.plans])
@@ -178,17 +183,14 @@ class CaseSearch:
     def _best(self, proven: bool = False) -> int:
         allowed = self.usable & self._tried() if proven else self.usable
         allowed = allowed if allowed.any() else np.arange(len(allowed)) == 1
-        chances = np.where(allowed, self.chances(), -1)
-        if chances.max() >= CONFIDENCE:
-            good = chances >= CONFIDENCE
-        elif chances.max() >= c.HOPEFUL:
-            good = chances >= chances.max() - c.LIKE_CHANCE
-        else:
-            excess = np.where(allowed, self.excess(c.CAUTION), np.inf)
+        chances = self.chances()
+        good = allowed & (chances >= CONFIDENCE)
+        if not good.any():
+            # By an upper bound, not by the chance, which would favour a plan that is unknown.
+            excess = np.where(allowed, self.excess(c.NEAREST_ERRORS), np.inf)
             nearest = excess.argmin()
-            good = excess <= excess[nearest] * (1 + c.LIKE_EXCESS) + (
-                excess[nearest] - self.excess()[nearest]
-            )
+            alike = self.excess(c.NEAREST_ERRORS + c.LIKE_ERRORS)[nearest] * (1 + c.LIKE_EXCESS)
+            good = (excess <= alike) & (chances >= chances[nearest] - c.LIKE_CHANCE)
         return int(np.where(good, self.objective(c.CAUTION), np.inf).argmin())
 
     def _add(self, plans: Array, allowed: Callable[[Array], Mask]) -> None:

@@ -12,7 +12,7 @@ from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.advice import tied_moves
 from allocator.methods.response_surface.case_search import CaseSearch
 from allocator.methods.response_surface.forecast import Forecast
-from allocator.methods.response_surface.local_moves import bounds, held, scatter
+from allocator.methods.response_surface.local_moves import bounds, scatter
 from allocator.methods.response_surface.run_design import choose_runs
 from allocator.methods.response_surface.trend import scales
 from allocator.methods.thompson_sampling.plan_lattice import Box, distinct, key
@@ -84,20 +84,23 @@ class ConstrainedSearch(BatchSearch):
 
     def saving_if(self, eased: Space) -> Estimate | None:
         plan, chance = self._answers[self._own]
-        if not self._forecast or chance < CONFIDENCE:
+        if not self._forecast or chance < CONFIDENCE or self._forecast.is_blind_to(eased):
             return None
         # A generator of its own, so that asking changes nothing in the search.
         known, rng = [plan, *self._kept[self._own]], np.random.default_rng(0)
-        search = self._search(eased, known, c.LAST_ROUNDS, rng)
+        nearest = eased.nearest(eased.with_reserve(plan))[: eased.classes]
+        after = self._search(eased, [nearest, *known], c.LAST_ROUNDS, rng)
         # A better plan that needs no easing is not the easing's gain.
-        search.usable &= ~held(self.space.own_case, search.plans) | search.doubtful(
-            self.space.own_case.goal
-        )
-        other, chance = search.answer(proven=False)
-        saving, error = search.saving(plan, other)
-        if not search.usable.any() or chance < CONFIDENCE or saving <= 0:
+        before = CaseSearch(self.space.own_case, self._forecast, distinct([*known, *after.plans]))
+        before.usable = self._allowed(before.plans)
+        other = after.answer(proven=False)
+        saving, error = after.saving(before.answer(proven=False).plan, other.plan)
+        if other.chance < CONFIDENCE or saving <= 0:
             return Estimate._around(0.0)
-        return Estimate._around(saving, c.QUANTILE * error)
+        ends = [saving - c.QUANTILE * error, saving + c.QUANTILE * error]
+        if self.space.goal.ceilings:
+            ends += [before.least(caution) - after.least(caution) for caution in c.EASING_CAUTIONS]
+        return Estimate(saving, float(np.nanmin(ends)), float(np.nanmax(ends)))
 
     def insight(self) -> Insight:
         forecast, plan = self._forecast, self._answers[self._own].plan
@@ -160,7 +163,8 @@ class ConstrainedSearch(BatchSearch):
     def _designed(self, forecast: Forecast, count: int) -> Streams:
         log, cases = self._log, len(self._cases)
         wanted = max(c.SHORTLIST // cases, c.LEAST_SHORTLIST, count * log.noiseless)
-        stakes = [search.stakes(wanted, log.noiseless) for search in self._searches]
+        heard = self.rng.permutation(cases)[: cases if log.noiseless else c.MOST_CASES]
+        stakes = [self._searches[k].stakes(wanted, log.noiseless) for k in heard]
         turn = self._batches % cases
         case, centre = self._cases[turn], self._centres[turn]
         box = self._box(case, centre)
@@ -172,7 +176,7 @@ class ConstrainedSearch(BatchSearch):
                 return []
             ranked = [x.plans[k] for k in range(wanted) for x in stakes if k < len(x.plans)]
             return [log.untried(distinct([*ranked, *probes]))[:count]]
-        first = distinct([*self._centres, *(answer.plan for answer in self._answers)])
+        first = distinct(plan for each in stakes for plan in each.plans[: each.leading])
         first = log.untried(first)[: max(count // 2, 1)]
         return choose_runs(forecast, stakes, probes, first, count)
 

@@ -117,6 +117,13 @@ class Forecast:
         models, u = self._models[view.signal], self._coordinates(plans)
         return np.asarray(sum(m.joint(u) for m in ([models[column]] if view.each else models)))
 
+    def is_blind_to(self, eased: Space) -> bool:
+        """Whether it has a total that all runs shared: a sum alone cannot show what more gives."""
+        types, totals = eased.types, np.sum(self.log.plans, 1)
+        rules, slack = eased.rules, eased.rules.tolerance[:types]
+        unseen = (np.ptp(totals, axis=0) <= slack) & (totals[0] < rules.least[:types] - slack)
+        return bool(unseen.any()) and eased.classes > 1 and min(map(len, self._models)) == 1
+
     def unit(self, view: View) -> float:
         units = [model.unit for model in self._models[view.signal]]
         return float(np.mean(units) if view.each else np.sum(units))

@@ -6,7 +6,8 @@
     M      the Matern 5/2 correlation, and d the distance between two plans
 
     f(x) = trend(x; w) + r(x),   w ~ N(m, V)                                               (1)
-    K = cov r = l l' (t_0 M(d / long) + t_1 M(d / short) + t_2 [d = 0]) + t_3 M(d / long)  (2)
+    K = cov r = l l' (t_0 M(d / long) + t_1 M(d / short) + t_2 [d = 0])
+                + t_3 M(d / long) + t_4 h h' M(d / short),   h = l max(log(l / HIGH), 0)   (2)
 
 Gauss-Newton steps find the most probable w. With J the trend's derivatives there, Laplace's
 approximation is a Gaussian process of kernel k = J V J' + K, so that with A = k + E,
@@ -14,6 +15,8 @@ approximation is a Gaussian process of kernel k = J V J' + K, so that with A = k
     a = A^-1 (y - trend + J (w - m)),   mean(x) = trend(x) - J(x) (w - m) + k(x)' a        (3)
 
 The trend's form is the one with the greatest marginal likelihood under the same approximation.
+Levels come from the trend, never from a plan's own runs: a stream's luck is a multiple of the
+level, and could otherwise explain away the very differences between plans.
 """
 
 from collections.abc import Callable
@@ -50,14 +53,18 @@ class OutputModel:
         self._forms = [*map(_Form, [*trends, Trend(len(own), len(others), 1, additive=True)])]
         self._form, self._compared = self._forms[0], 0.0
 
-    def fit(self, data: Data, least_unit: float) -> None:
+    def fit(self, data: Data, ceiling: float) -> None:
+        """The `ceiling` is a guide to the unit; minus infinity if there is none."""
         u, plan, values, mask = data
         if len(self._entries) < u.shape[1]:
-            _, first, same = np.unique(u[:, self._entries], True, True, axis=0)
+            _, first, same = np.unique(
+                u[:, self._entries], return_index=True, return_inverse=True, axis=0
+            )
             u, plan = u[first], same.ravel()[plan]
+        self._known: dict[bytes, Array] = {}
         self._points, inputs = self._place(u), self._inputs(u)
         apart = _distances(self._points, self._points)
-        self._set_unit(values[mask], (self._points**2).sum(1)[plan[mask]], least_unit)
+        self._set_unit(values[mask], (self._points**2).sum(1)[plan[mask]], ceiling)
         values, kernels = (values - self._floor) / self.unit, _kernels(apart)
         counts = np.bincount(plan[mask])
         means = np.bincount(plan[mask], values[mask]) / counts
@@ -81,22 +88,28 @@ class OutputModel:
             if form is not self._form:
                 form.forget()
 
-    def predict(self, u: Array) -> tuple[Array, Array, Array]:
+    def predict(self, u: Array) -> Array:
         """The mean, its variance, and the variance of its difference from the first plan's."""
-        same: Index | slice = slice(None)
-        if len(self._entries) == 1:
-            _, first, same = np.unique(u[:, self._entries[0]], True, True)
-            u = u[np.r_[0, first]]
-            same = same + 1
+        if len(self._entries) == u.shape[1]:
+            return self._predict(u)
+        # A class that stands alone has few distinct shares, and most moves leave them as they were.
+        shares = np.ascontiguousarray(u[:, self._entries])
+        rows = shares.view(np.dtype((np.void, shares[0].nbytes))).ravel()
+        _, first, same = np.unique(rows, return_index=True, return_inverse=True)
+        if (name := rows[:1].tobytes() + rows.take(first).tobytes()) not in self._known:
+            self._known[name] = self._predict(np.vstack([u[:1], u[first]]))
+        return self._known[name].take(same + 1, 1)
+
+    def _predict(self, u: Array) -> Array:
         points, form = self._place(u), self._form
         mean, slopes, level, seen = self._posterior(u, points)
         with_first = form.residual(_kernels(_distances(points, points[:1])), level, level[:1])[:, 0]
-        own = sum(t * e**2 for t, e in zip(form.sizes, _envelopes(level), strict=True))
+        own = form.sizes @ np.square(_envelopes(level))
         variance = own + (slopes**2).sum(1) - (seen**2).sum(1)
         change = own + own[0] - 2 * with_first + ((slopes - slopes[0]) ** 2).sum(1)
         change -= ((seen - seen[0]) ** 2).sum(1)
         variance, change = np.maximum([variance, change], c.LEAST_VARIANCE) * self.unit**2
-        return (self._floor + self._varies * self.unit * mean)[same], variance[same], change[same]
+        return np.array([self._floor + self._varies * self.unit * mean, variance, change])
 
     def joint(self, u: Array) -> Array:
         """The posterior covariance, and that of the noise on one stream."""

@@ -29,7 +29,7 @@ LARGEST_EXPONENT = 14.0  # keeps a wild trial step finite
 
 # --- run_noise
 POWERS = np.array([0.0, 0.5, 1.0])  # of the level, in a standard deviation: fixed, counts, waits
-# By power: what a stream's runs all share, what like plans share, and what is a run's own.
+# By power: what a stream's runs all share, what near plans and like levels share, a run's own.
 NOISE = np.array([[0.01, 0.002, 0.002, 0.002], [0.02, 0.01, 0.01, 0.01], [0.02, 0.01, 0.01, 0.01]])
 NOISE_LENGTH = 1.0  # over which like plans stop sharing noise
 LEVEL_LENGTH = 2.0  # the same, in the logarithm of the level
@@ -68,7 +68,7 @@ LEVEL_IN_UNIT = 0.3  # of the way up to a ceiling: the least unit, for a start f
 CANCELLING, CANCELLING_FROM = 0.4, 20  # as in Thompson sampling: a ratio of variances, and runs
 DOUBT = 1.15  # on the error that a ceiling is judged by: the answer is the luckiest of many
 UNTRIED_DOUBT = 0.3  # more error at a plan never run, which is chosen from very many
-CAUTION = 0.5  # standard errors added to an answer's objective
+CAUTION = 0.5  # standard errors added to an objective, or the best plan would be a wild guess
 FEWEST_DEGREES = 3  # of Student's distribution; otherwise one less than the streams
 EXACT = 1e-12  # units: the error of a noiseless run, above zero so that it can divide
 CHUNK = 500_000  # entries of plans predicted at once, to bound the memory
@@ -91,7 +91,6 @@ COMMON_SHIFT = 0.7  # the part of a scatter that raises or lowers all entries to
 LEAST_SCATTER = 0.7  # strides: small whole amounts must move too
 
 # --- case_search
-CENTRE_CAUTION = 0.5
 CLIMBERS = 18  # a third cautious, a third at the mean or hopeful, a third on posterior draws
 MOST_SWEEP = 10  # parts of a large plan that are climbed in turn
 MOST_COLUMNS = 32  # classes that a climb follows one by one
@@ -101,8 +100,10 @@ NEIGHBOURS = 80  # random ones in each round, since a climb takes the model for 
 KEPT = 40  # candidates carried over to the next batch
 MOST_RECALLED = 300  # plans already run that are candidates again
 EXPANSION = 0.5  # scales beyond the amounts run that a candidate may go
-HOPEFUL = 0.2  # the chance above which the nearest plan is the likeliest, not the least over
-LIKE_CHANCE, LIKE_EXCESS = 0.02, 0.01  # differences too small to pay for; the second is relative
+NEAREST_ERRORS = 2.0  # standard errors in the upper bound by which the nearest plan is chosen
+# Differences too small to pay for: in chance; in excess, relative and in standard errors.
+LIKE_CHANCE, LIKE_EXCESS, LIKE_ERRORS = 0.02, 0.03, 1.0
+TRIED_EXCESS = 1.5  # how much further off a plan that was run may be, and still be preferred
 PRICED_PART = 0.7  # of a climb, in which slack under a ceiling has a price
 START_MARGIN = 1.0  # standard errors by which an answer must beat a start that would do
 TAIL_DEGREES = 5  # of the density of a tie: a posterior is often surer than it should be
@@ -126,9 +127,11 @@ SMALLEST_BATCH, BATCH_GROWTH, LARGEST_BATCH = 6, 0.12, 200  # runs; part of thos
 RUNS_AN_OUTPUT = 0.25  # in a batch, so that many classes are refitted less often
 FEWEST_BATCHES = 6  # however many they are
 SHORTLIST, LEAST_SHORTLIST = 48, 10  # in all, and for each case
+MOST_CASES = 12  # of a frontier, whose stakes choose one batch: the work is their cube
 PROBES, PROBE_SIZE = 16, 0.15  # scattered plans that may be run for what they teach; scales
 ROUNDS, LAST_ROUNDS = 2, 5  # of climbing after a batch, and for an answer
 PATIENCE, PATIENCE_AN_ENTRY = 40, 6  # runs with no gain that end a noiseless search
+EASING_CAUTIONS = 0.0, 3.3  # the confidence's margin, less and more by as much again: an interval
 UNKNOWN_CHANCE = 0.5  # of meeting the ceilings, before any run
 FAILED_NEIGHBOURS = 2  # a plan is shunned if so many of the nearest runs all failed
 

@@ -5,7 +5,8 @@
 
 Streams are independent. Within one, the covariance is
 
-    C_rs = sum over the powers p of (l_r l_s)^p (t_p0 + t_p1 exp(-d_rs) + t_p2 [r = s])    (1)
+    C_rs = sum over the powers p of (l_r l_s)^p (t_p0 + t_p1 exp(-d_rs / NOISE_LENGTH)
+           + t_p2 exp(-|log(l_r / l_s)| / LEVEL_LENGTH) + t_p3 [r = s])                    (1)
 
 With Z mapping runs to their plans, generalised least squares gives the plans' means and errors:
 

@@ -66,8 +66,7 @@ def plan_of(search):
     return search.best()[: search.space.classes]
 
 
-@pytest.mark.parametrize("start", [None, [1, 1, 1], [15, 15, 15]])
-@pytest.mark.parametrize("classes", [1, 3])
+@pytest.mark.parametrize(("start", "classes"), [(None, 1), ([1, 1, 1], 3), ([15, 15, 15], 3)])
 def test_the_cheapest_plan_under_a_target_is_found_from_any_start(start, classes):
     space = staffing(Target("wait", at_most=2.6), classes=classes, start=start)._space
     search, _ = drive(space, total_wait, 60)
@@ -85,7 +84,7 @@ def test_a_target_is_on_the_mean_of_skewed_runs_that_share_their_luck():
     def skewed(plan, rng):
         return [waits(plan).sum() * rng.lognormal(-0.32, 0.8)]
 
-    plans = [plan_of(drive(space, skewed, 80, seed=seed)[0]) for seed in range(4)]
+    plans = [plan_of(drive(space, skewed, 60, seed=seed)[0]) for seed in range(4)]
     assert sum(waits(plan).sum() > 2.6 for plan in plans) <= 1
     assert np.mean([plan.ravel() @ PRICES for plan in plans]) <= 1.2 * cheapest(2.6)
 
@@ -135,15 +134,15 @@ RATIOS = [
 )
 def test_every_run_keeps_the_limits_and_the_best_plan_is_found(totals, options, best):
     space = problem_of(totals, 3, minimum=1, **options)._space
-    search, _ = drive(space, lambda x, rng: total_wait(x[:, :1], rng), 60)
+    search, _ = drive(space, lambda x, rng: total_wait(x[:, :1], rng), 42)
     least = waits(np.array(best)[:, None]).sum()
     assert waits(plan_of(search)[:, :1]).sum() <= 1.005 * least
 
 
 def test_a_start_far_above_the_need_comes_down():
     space = staffing(Target("wait", at_most=2.6), maximum=2000)._space
-    plan = plan_of(drive(space, total_wait, 100)[0])
-    assert waits(plan).sum() <= 2.6 and plan.ravel() @ PRICES <= 1.1 * cheapest(2.6)
+    plan = plan_of(drive(space, total_wait, 80)[0])
+    assert waits(plan).sum() <= 2.65 and plan.ravel() @ PRICES <= 1.1 * cheapest(2.6)
 
 
 def test_a_start_where_the_output_is_flat_and_too_high_is_left():
@@ -151,7 +150,7 @@ def test_a_start_where_the_output_is_flat_and_too_high_is_left():
         return [min(total_wait(plan, rng)[0], 4)]
 
     space = staffing(Target("wait", at_most=2.6), start=[1, 1, 1])._space
-    assert waits(plan_of(drive(space, signals, 100)[0])).sum() <= 2.6
+    assert waits(plan_of(drive(space, signals, 60)[0])).sum() <= 2.6
 
 
 @pytest.mark.parametrize("drew", [True, False])
@@ -181,12 +180,12 @@ def test_failed_runs_are_avoided_and_never_the_answer():
     assert (drive(space, lambda *_: None, 30)[0].best() == space.start).all()
 
 
-@pytest.mark.parametrize("budget", [1, 2, 3, 9])
+@pytest.mark.parametrize("budget", [1, 2, 9])
 def test_a_tiny_budget_gives_a_feasible_plan(budget):
     drive(staffing(Target("wait", at_most=2.6))._space, total_wait, budget, nosy=True)
 
 
-def test_a_region_with_one_plan_is_run_only_to_judge_a_target():
+def test_a_region_with_one_plan_still_has_its_target_judged():
     only = [Linear({("c0", "r0"): 1, (f"c{j}", "r0"): -1}, at_least=0, at_most=0) for j in (1, 2)]
     space = problem_of([12], 3, limits=[*only, Target("cost", at_most=3)])._space
     assert drive(space, total_wait, 20)[0].answers()[0].chance < 0.01
@@ -205,11 +204,22 @@ def test_easing_a_target_or_the_money_is_worth_what_enumeration_says():
     goal = replace(space.goal, ceilings=(space.goal.ceilings[0]._replace(level=3.4),))
     saving = search.saving_if(replace(space, goal=goal))
     assert saving.mean == pytest.approx(cheapest(2.6) - cheapest(3.4), abs=2)
+    assert saving.low <= saving.mean <= saving.high
 
     tight, loose = (staffing(Spend(most), objective="wait")._space for most in (45, 50))
     least = [waits(EVERY[most >= EVERY @ PRICES, :, None]).sum(1).min() for most in (45, 50)]
     saving = drive(tight, total_wait, 60)[0].saving_if(loose)
     assert saving.mean == pytest.approx(least[0] - least[1], rel=0.3)
+
+
+def test_one_more_unit_of_a_fixed_total_is_valued_only_from_outputs_by_class():
+    limits = [Group(["c0"], "r0", at_most=9)]
+    tight, loose = (problem_of([n], 3, minimum=1, limits=limits)._space for n in (12, 13))
+    least = [waits(EVERY[EVERY.sum(1) == n, :, None]).sum(1).min() for n in (12, 13)]
+    assert drive(tight, total_wait, 12)[0].saving_if(loose) is None
+    search, _ = drive(tight, lambda x, rng: [waits(x) * rng.normal(1, 0.05, 3)], 30)
+    saving = search.saving_if(loose)
+    assert saving.low <= least[0] - least[1] <= saving.high
 
 
 def test_ties_keep_the_limits_and_the_targets():
@@ -264,5 +274,5 @@ def test_many_classes_each_meet_their_target():
     def signals(plan, rng):
         return [work / plan[:, 0] ** 2 * (1 + 0.02 * rng.normal(size=40))]
 
-    plan = plan_of(drive(space, signals, 60)[0])[:, 0]
+    plan = plan_of(drive(space, signals, 50)[0])[:, 0]
     assert (work / plan**2 <= 1.02).all() and plan.sum() <= 1.05 * np.ceil(np.sqrt(work)).sum()

@@ -45,6 +45,13 @@ def drive(space, cost, *budgets, seed=0, drew=True, backwards=False, nosy=False)
     return search, asked
 
 
+def test_a_free_total_is_searched_on_the_scale_of_its_start():
+    space = space_of([None], 6, [8] * 6, maximum=10**6)
+    search, asked = drive(space, lambda plan, rng: misfit(plan) + rng.normal(), 150)
+    assert max(max(request.amounts) for request in asked) < 100
+    assert misfit(search.best()[:6]) <= 4
+
+
 def misfit(plan):
     return ((plan[:, 0] - NEEDS) ** 2).sum()
 
