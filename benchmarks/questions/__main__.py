@@ -15,9 +15,10 @@ from loky import get_reusable_executor
 from benchmarks.questions.answerers import ANSWERERS
 from benchmarks.questions.families import QUESTIONS
 from benchmarks.questions.held_out import HELD_OUT
+from benchmarks.questions.systems import SYSTEMS
 from benchmarks.questions.targets import TARGETS
 
-EVERY_FAMILY = QUESTIONS | TARGETS | HELD_OUT
+EVERY_FAMILY = QUESTIONS | TARGETS | SYSTEMS | HELD_OUT
 
 
 def trial(solver: str, family: str, budget: int, seed: int) -> tuple[float, bool, float]:
