@@ -11,9 +11,13 @@ from allocator.methods.gaussian_process.separable import SeparableSearch
 from allocator.methods.interface import Method, Search
 from allocator.methods.least_spend import LeastSpend
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
+from allocator.methods.response_surface.assembled import AssembledSearch
 from allocator.methods.response_surface.constrained import ConstrainedSearch
 from allocator.methods.thompson_sampling.coupled import CoupledSearch
 from allocator.space import Space
+
+FEWEST_MIXED = 3  # types; with two, the Gaussian processes do as well in half the time
+MOST_MIXED = 100  # entries; beyond that the response surface's own time is too long
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,21 @@ class Auto:
     def begin(self, space: Space, names: tuple[str, ...], rng: np.random.Generator) -> Search:
         if not space.goal.signals:
             return LeastSpend(space, rng)
-        if space.kind == "classes":
-            return ClasswiseSearch(space, rng)
-        if space.kind == "separable":
-            return SeparableSearch(space, rng)
-        return CoupledSearch(space, rng) if space.is_plain else ConstrainedSearch(space, rng)
+        if space.kind == "coupled":
+            return CoupledSearch(space, rng) if space.is_plain else ConstrainedSearch(space, rng)
+        by_class = space.kind == "classes"
+        if _is_a_mix(space.own_case):
+            return (AssembledSearch if by_class else ConstrainedSearch)(space, rng)
+        return (ClasswiseSearch if by_class else SeparableSearch)(space, rng)
+
+
+def _is_a_mix(space: Space) -> bool:
+    """Whether a few classes are each to get the right mix of several types, as a clinic its staff.
+
+    Any one type may then be a cliff, which the response surface learns in far fewer runs.
+    """
+    chosen = bool(space.goal.ceilings) or (space.limits is not None and bool(np.any(space.free)))
+    return chosen and space.types >= FEWEST_MIXED and space.classes * space.types <= MOST_MIXED
 
 
 METHODS: dict[str, Callable[[], Method]] = {"auto": Auto, "spsa": PairwiseSPSA}

@@ -20,12 +20,13 @@ class RandomQuestion:
     noise: float = 0.3
     failures: float = 0.0
     most: int = 5
+    kinds: int = 0  # of resource; by default one or two
 
     def __post_init__(self):
         self.rng = rng = np.random.default_rng(self.seed)
-        types = int(rng.integers(1, 3))
-        classes = int(rng.integers(1, 4)) if types == 2 else int(rng.integers(2, 6))
-        self.names, self.types = [f"c{j}" for j in range(classes)], ["a", "b"][:types]
+        types = self.kinds or int(rng.integers(1, 3))
+        classes = int(rng.integers(1, 4)) if types > 1 else int(rng.integers(2, 6))
+        self.names, self.types = [f"c{j}" for j in range(classes)], ["a", "b", "c"][:types]
         self.lot = rng.choice([1, 1, 1, 3, 0.5], types)
         self.prices = rng.uniform(1, 9, (classes, types)).round(2)
         self.need = rng.uniform(0.5, self.most, (classes, 1)) * rng.uniform(0.6, 1, types)

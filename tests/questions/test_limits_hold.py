@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::allocator.AllocatorWarning")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(16))
 def test_every_limit_holds_in_every_run_and_answer(seed, kind):
-    question = RandomQuestion(seed, kind, failures=0.1 * (seed % 4 == 0))
+    question = RandomQuestion(seed, kind, failures=0.1 * (seed % 4 == 0), kinds=3 * (seed > 11))
     problem = question.problem()
     result = allocate(problem, budget=[2, 10, 24][seed % 3], confirm=4, on_failure="skip")
     plans = [result.allocation, problem.start, problem.even]

@@ -95,7 +95,7 @@ IMPROVEMENT_ROUNDS = 2  # the second looks around the shares that the first move
 CLIFF_CHANCE = 0.01  # that a share never run is as bad as the best smaller one that was
 FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing share if it can
 
-# --- forecast
+# --- plan_posterior
 CHANCE_FREEDOM = 12  # Student's tails, since the variances are estimated too
 LEVEL_BIAS = 0.3  # in standard errors: choosing flatters every class
 UNRUN_ERROR = 1.5  # a kernel is surer than it should be

@@ -18,9 +18,9 @@ from allocator.estimate import Estimate
 from allocator.goal import CONFIDENCE
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.class_model import HierarchicalModel
-from allocator.methods.gaussian_process.forecast import Forecast, Saving
 from allocator.methods.gaussian_process.incumbent import Incumbent
 from allocator.methods.gaussian_process.limited_incumbent import LimitedIncumbent
+from allocator.methods.gaussian_process.plan_posterior import PlanPosterior, Saving
 from allocator.methods.gaussian_process.sensitivity import Sensitivity
 from allocator.methods.gaussian_process.share_lattice import typical_widths
 from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request
@@ -121,7 +121,7 @@ class GaussianProcessSearch(BatchSearch):
     def saving_if(self, eased: Space) -> Estimate | None:
         goal = self.space.goal
         plan = self.best() if goal.ceilings else self.incumbent.plan
-        if not self.history or (now := Forecast(goal, self.models, plan)).chance < c.LIKELY:
+        if not self.history or (now := PlanPosterior(goal, self.models, plan)).chance < c.LIKELY:
             return None
         first = eased.nearest(eased.with_reserve(plan))
         lower, classes = eased.lower.copy(), slice(self.space.classes)
@@ -129,7 +129,7 @@ class GaussianProcessSearch(BatchSearch):
         if (first < lower).any():
             return None
         other = self._last_choice(replace(eased, lower=lower, start=first), first)
-        saving = Forecast(eased.goal, self.models, other.plan).saving_over(now)
+        saving = PlanPosterior(eased.goal, self.models, other.plan).saving_over(now)
         return Estimate._around(saving.mean, c.INTERVAL_ERRORS * saving.error)
 
     def _last_choice(self, space: Space, plan: Array) -> Incumbent:
@@ -170,7 +170,7 @@ class GaussianProcessSearch(BatchSearch):
         space, model = incumbent.space, self.model
         if not space.goal.is_plain:
             start, best = (
-                Forecast(space.goal, self.models, p) for p in (space.start, incumbent.plan)
+                PlanPosterior(space.goal, self.models, p) for p in (space.start, incumbent.plan)
             )
             if start.chance < CONFIDENCE or _is_clear(best.saving_over(start), space):
                 return Answer(incumbent.plan, best.chance), best.objective

@@ -1,7 +1,7 @@
 """The best choice of the classes' options under limits, ceilings, the spend or the worst class.
 
 Each class takes one of its options, by `integer_programme`. The rules are rows of it as they
-stand. With the m, s and T of `forecast`, a risk a = (1 - CONFIDENCE) / ceilings, z = T^-1(1 - a),
+stand. With the m, s and T of `plan_posterior`, a risk a = (1 - CONFIDENCE) / ceilings, z = T^-1(1 - a),
 and S = sqrt(sum_j s_j^2) at the plan held, a ceiling at the level t is the row
 
     sum_j m_j + LEVEL_BIAS s_j + z min(s_j^2 / 2S, s_j)  <=  t - z S / 2      on the sum     (1)
@@ -30,8 +30,8 @@ from scipy.special import ndtr, stdtrit
 
 from allocator.goal import CONFIDENCE
 from allocator.methods.gaussian_process import gp_constants as c
-from allocator.methods.gaussian_process.forecast import chance_below, level_and_error
 from allocator.methods.gaussian_process.incumbent import Incumbent
+from allocator.methods.gaussian_process.plan_posterior import chance_below, level_and_error
 from allocator.solving.integer_programme import Programme
 from allocator.solving.knapsack import Picks
 from allocator.space import Array

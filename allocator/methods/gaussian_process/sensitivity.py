@@ -14,7 +14,7 @@ import numpy as np
 from allocator.estimate import Estimate
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.class_model import HierarchicalModel
-from allocator.methods.gaussian_process.forecast import Forecast
+from allocator.methods.gaussian_process.plan_posterior import PlanPosterior
 from allocator.methods.gaussian_process.share_lattice import typical_widths
 from allocator.methods.interface import Margin, Move
 from allocator.space import Array, Space
@@ -25,7 +25,7 @@ class Sensitivity:
 
     def __init__(self, space: Space, models: list[HierarchicalModel], plan: Array) -> None:
         self._space, self._plan, model = space, plan, models[0]
-        self._forecast = None if space.is_plain else Forecast(space.goal, models, plan)
+        self._forecast = None if space.is_plain else PlanPosterior(space.goal, models, plan)
         fine = typical_widths(space) / c.MARGINS_PER_WIDTH
         self.sizes = np.where(space.divisible & (fine < 1), 10 ** np.floor(np.log10(fine)), 1)
         moves = np.vstack([np.zeros(space.types), np.diag(self.sizes), -np.diag(self.sizes)])
@@ -92,7 +92,9 @@ class Sensitivity:
         return _estimate(saving.mean, saving.error**2)
 
 
-def _own_saving(forecast: Forecast, space: Space, row: int, shares: Array, fall: Array) -> Array:
+def _own_saving(
+    forecast: PlanPosterior, space: Space, row: int, shares: Array, fall: Array
+) -> Array:
     """The objective's saving at each share, given the fall in signal 0. The first is held."""
     goal, means = space.goal, forecast.levels[0, 0]
     if goal.objective is None:

@@ -21,9 +21,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from allocator.methods.gaussian_process import gp_constants as c
-from allocator.methods.gaussian_process.forecast import chance_below
 from allocator.methods.gaussian_process.incumbent import Incumbent, Stake
 from allocator.methods.gaussian_process.option_list import Options, Solution
+from allocator.methods.gaussian_process.plan_posterior import chance_below
 from allocator.space import Array
 
 

@@ -24,7 +24,7 @@ Streams = list[list[Array]]
 
 
 class ConstrainedSearch(BatchSearch):
-    """The search for a coupled system whose space is not plain, or for a single class."""
+    """The search of whole plans, in a space that is not plain."""
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -40,9 +40,9 @@ class ConstrainedSearch(BatchSearch):
         self._streams = self._batches = self._last_gain = 0
 
     def propose(self, left: int) -> list[Request]:
-        row, requests = 0 if self.space.kind == "classes" else None, []
+        requests = []
         for plans in self._next(left):
-            requests += [Request(row, tuple(x.ravel().tolist()), self._streams) for x in plans]
+            requests += [Request(None, tuple(x.ravel().tolist()), self._streams) for x in plans]
             self._streams += 1
         self._batches += 1
         return requests

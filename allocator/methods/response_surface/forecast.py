@@ -159,7 +159,8 @@ class Forecast:
             return [OutputModel(entries, entries[:0], classes)]
 
         def others(own: Index) -> Index:
-            return np.delete(entries, own) if len(entries) <= c.MOST_CROSS_ENTRIES else entries[:0]
+            interact = self._space.kind == "coupled" and len(entries) <= c.MOST_CROSS_ENTRIES
+            return np.delete(entries, own) if interact else entries[:0]
 
         return [OutputModel(own, others(own), 1) for own in entries.reshape(classes, types)]
 

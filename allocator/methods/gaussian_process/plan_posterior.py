@@ -49,7 +49,7 @@ class Saving(NamedTuple):
         return math.hypot(*self.errors)
 
 
-class Forecast:
+class PlanPosterior:
     """Of one plan. `levels` holds m and s, by signal and class."""
 
     def __init__(
@@ -60,13 +60,13 @@ class Forecast:
             levels = np.stack([self._levels(j, share) for j, share in enumerate(self.plan)], -1)
         self.levels = levels
 
-    def changed(self, shares: Mapping[int, Array]) -> "Forecast":
+    def changed(self, shares: Mapping[int, Array]) -> "PlanPosterior":
         """With other shares for a few rows. That of the reserve makes no difference."""
         plan, levels = self.plan.copy(), self.levels.copy()
         for j, share in shares.items():
             if j < len(plan):
                 plan[j], levels[..., j] = share, self._levels(j, share)
-        return Forecast(self._goal, self._models, plan, levels)
+        return PlanPosterior(self._goal, self._models, plan, levels)
 
     @property
     def objective(self) -> float:
@@ -84,7 +84,7 @@ class Forecast:
             chance *= float(chance_below(level, mean, error).prod())
         return chance
 
-    def saving_over(self, other: "Forecast") -> Saving:
+    def saving_over(self, other: "PlanPosterior") -> Saving:
         saving, model = other.objective - self.objective, self._models[0]
         if self._goal.objective is None:
             return Saving(saving, [])
