@@ -162,3 +162,15 @@ def test_confirmation_says_met_missed_or_unclear():
 def test_a_plan_that_breaks_a_limit_is_not_evaluated():
     with pytest.raises(InputError, match="plan breaks the limit 'spend at most 100', with 136"):
         evaluate(wards(limits=[Spend(100)]), beds(5, 8, 12))
+
+
+def test_a_free_total_is_found_to_the_unit_far_below_its_bound():
+    """Least sum of x with sum of w / x at most 1: x = sqrt(w) sum sqrt(w), 100 in all."""
+    weight = {"a": 1, "b": 4, "c": 9, "d": 16}
+
+    def cost(name, share, rng):
+        return weight[name] / share["x"] * rng.gamma(100, 0.01)
+
+    limits = [Spend(1e6), Target("cost", at_most=1)]
+    problem = Problem({"x": None}, weight, cost, minimum=1, objective="spend", limits=limits)
+    assert 100 <= allocate(problem, budget=150, confirm=0).spend <= 108

@@ -58,7 +58,7 @@ def _candidates(incumbent: Incumbent, row: int) -> tuple[np.ndarray, np.ndarray]
     order = 1 + np.argsort(-(allowed * value_bounds(incumbent, row))[1:], kind="stable")
     challengers = order[: c.CHALLENGERS]
     # Shares further off can say more about a smooth cost than the challengers themselves.
-    run_before = order[model.was_run(incumbent.predictions[row].shares)[order]][: c.RUN_BEFORE]
+    run_before = order[model.runs_at(incumbent.predictions[row].shares)[order] > 0][: c.RUN_BEFORE]
     spaced = order[:: -max(len(order) // c.SPACED, 1)]
     chosen = dict.fromkeys([0, *challengers.tolist(), *run_before.tolist(), *spaced.tolist()])
     return np.array(list(chosen)), challengers

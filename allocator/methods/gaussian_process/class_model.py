@@ -81,10 +81,9 @@ class ClassModel:
         best = np.where(smaller, self.sample.means, self.sample.means.max()).min(1)
         return np.maximum(best - prediction.mean, 0)
 
-    def was_run(self, shares: Array) -> np.ndarray:
-        return np.array(
-            [point in self.data.costs for point in points(self.lattice.coarsen(shares))]
-        )
+    def runs_at(self, shares: Array) -> np.ndarray:
+        listed = points(self.lattice.coarsen(shares))
+        return np.array([len(self.data.costs.get(point, ())) for point in listed])
 
     def shows_no_loss(self, point: Point) -> bool:
         """Whether the class has less than it started with, and no run has shown any loss by it."""
@@ -147,7 +146,7 @@ class HierarchicalModel:
 
     def rescale(self, lattices: list[Lattice]) -> None:
         """Compare shares in other coordinates from now on."""
-        for each, lattice in zip(self.classes, lattices, strict=True):
+        for each, lattice in zip(self.rows, lattices, strict=True):
             each.lattice, each.fitted_at, each.compared_at = lattice, 0, 0
             for process in each.processes:
                 process.lattice = lattice

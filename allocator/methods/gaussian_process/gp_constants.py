@@ -97,8 +97,8 @@ FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing 
 
 # --- plan_posterior
 CHANCE_FREEDOM = 12  # Student's tails, since the variances are estimated too
-LEVEL_BIAS = 0.3  # in standard errors: choosing flatters every class
-UNRUN_ERROR = 1.5  # a kernel is surer than it should be
+LEVEL_BIAS = 0.2  # in standard errors: choosing flatters every class
+UNRUN_DOUBT, DOUBT_RUNS = 1.5, 15  # so that errors at the shares chosen have a variance of about 1
 LIKELY = 0.85  # a chance of meeting the ceilings that is not worth a remark
 
 # --- limited_incumbent and option_list

@@ -200,7 +200,9 @@ class GaussianProcessSearch(BatchSearch):
         widths = typical_widths(replace(self.space, start=plan))
         if (np.abs(np.log(widths / self._widths)) > math.log(c.RESCALE_RATIO)).any():
             self._widths = widths
-            lattices = [each.lattice.around(plan[j], widths) for j, each in enumerate(self.classes)]
+            lattices = [
+                each.lattice.around(plan[j], widths) for j, each in enumerate(self.model.rows)
+            ]
             for model in self.models:
                 model.rescale(lattices)
 

@@ -47,13 +47,16 @@ class Incumbent:
     ) -> None:
         self.space, self.models, self.rng = space, models, rng
         self.rows = models[0].rows[: self._rows_to_choose()]
-        self.step = self.rows[0].lattice.step
         self.plan = space.start.copy()
         self.multipliers = np.zeros(space.types)
         self.by_signal: list[dict[int, Prediction]] = [{} for _ in models]
         self.predictions = self.by_signal[0]
         self.allowed: dict[int, np.ndarray] = {}
         self._made_for: dict[int, tuple[float, ...]] = {}
+
+    @property
+    def step(self) -> Array:
+        return self.rows[0].lattice.step
 
     def improve(self, progress: float) -> None:
         """Solve, and look again around each class that moved. `progress` is 1 at the last plan."""
@@ -99,7 +102,7 @@ class Incumbent:
             return prediction.mean.copy()
         error = np.sqrt(prediction.difference_variance)
         cliff = c.CLIFF_CHANCE * model.cliff_heights(prediction)
-        return prediction.mean + np.where(model.was_run(prediction.shares), 0, error + cliff)  # (2)
+        return prediction.mean + np.where(model.runs_at(prediction.shares), 0, error + cliff)  # (2)
 
     def _costs(self, row: int, costs: Array) -> Array:
         """Options that fail are barred; but to stay is always possible."""

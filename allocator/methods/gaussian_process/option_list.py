@@ -1,8 +1,8 @@
 """The best choice of the classes' options under limits, ceilings, the spend or the worst class.
 
 Each class takes one of its options, by `integer_programme`. The rules are rows of it as they
-stand. With the m, s and T of `plan_posterior`, a risk a = (1 - CONFIDENCE) / ceilings, z = T^-1(1 - a),
-and S = sqrt(sum_j s_j^2) at the plan held, a ceiling at the level t is the row
+stand. With the m, s and T of `plan_posterior`, a risk a = (1 - CONFIDENCE) / ceilings,
+z = T^-1(1 - a), and S = sqrt(sum_j s_j^2) at the plan held, a ceiling at the level t is the row
 
     sum_j m_j + LEVEL_BIAS s_j + z min(s_j^2 / 2S, s_j)  <=  t - z S / 2      on the sum     (1)
     sum_j -log T((t - m_j) / s_j)  <=  -log(1 - a)                            for each       (2)

@@ -6,8 +6,9 @@ distribution with CHANCE_FREEDOM degrees, a ceiling at the level t holds with th
     T((t - sum_j m_j - LEVEL_BIAS sum_j s_j) / sqrt(sum_j s_j^2))      on the sum           (1)
     prod_j T((t - m_j) / s_j)                                          for each class       (2)
 
-The term in LEVEL_BIAS allows for the luck of the shares that were chosen. At a share that was
-never run, s_j is multiplied by UNRUN_ERROR, since there it rests on the kernel alone.
+The term in LEVEL_BIAS allows for the luck of the shares that were chosen. A share's few runs may
+understate its noise, the more so where they are low by luck, and with none s_j rests on the kernel
+alone. So with n runs, s_j^2 is multiplied by 1 + UNRUN_DOUBT / (1 + n / DOUBT_RUNS).
 """
 
 import math
@@ -26,8 +27,8 @@ from allocator.space import Array
 
 def level_and_error(model: HierarchicalModel, row: int, prediction: Prediction) -> Array:
     """m and s at each of a prediction's shares, in the signal's own unit."""
-    inflation = np.where(model.rows[row].was_run(prediction.shares), 1, c.UNRUN_ERROR)
-    error = inflation * np.sqrt(prediction.variance) * model.unit
+    doubt = c.UNRUN_DOUBT / (1 + model.rows[row].runs_at(prediction.shares) / c.DOUBT_RUNS)
+    error = np.sqrt((1 + doubt) * prediction.variance) * model.unit
     return np.array([prediction.mean * model.unit + model.origin, error])
 
 

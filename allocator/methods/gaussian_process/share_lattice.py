@@ -35,13 +35,17 @@ class Lattice:
     """One class's shares. Methods take and give arrays of shape (shares, types)."""
 
     def __init__(self, space: Space, row: int, typical: Array) -> None:
-        fine = 2.0 ** np.floor(np.log2(typical / c.STEPS_PER_WIDTH))  # so that sums stay exact
-        self.step = np.where(space.divisible, fine, np.maximum(fine, 1))
-        self._bound(space, row)
+        self._divisible = space.divisible
+        self.step = self._step_for(typical)
+        self._bound(space.lower[row], space.upper[row], space.start[row])
         self.centre, self.width = self.start, np.maximum(typical, self.start - self.lower)
 
-    def _bound(self, space: Space, row: int) -> None:
-        self.lower, self.upper, self.start = space.lower[row], space.upper[row], space.start[row]
+    def _step_for(self, typical: Array) -> Array:
+        fine = 2.0 ** np.floor(np.log2(typical / c.STEPS_PER_WIDTH))  # so that sums stay exact
+        return np.where(self._divisible, fine, np.maximum(fine, 1))
+
+    def _bound(self, lower: Array, upper: Array, start: Array) -> None:
+        self.lower, self.upper, self.start = lower, upper, start
         step = self.step
         self.size = float(np.prod(np.floor((self.upper - self.lower) / step) + 1))
         self._least = np.ceil((self.lower - self.start) / step) * step + self.start
@@ -50,12 +54,14 @@ class Lattice:
     def within(self, space: Space, row: int) -> "Lattice":
         """The same steps, from another start and within other bounds. It is for listing options."""
         other = copy(self)
-        other._bound(space, row)
+        other._bound(space.lower[row], space.upper[row], space.start[row])
         return other
 
     def around(self, share: Array, typical: Array) -> "Lattice":
-        """The same shares, in coordinates that suit this one."""
+        """In coordinates that suit this share, and with finer steps if it needs them."""
         moved = copy(self)
+        moved.step = np.minimum(self.step, self._step_for(typical))
+        moved._bound(self.lower, self.upper, self.start)
         moved.centre, moved.width = share, np.maximum(typical, share - self.lower)
         return moved
 
