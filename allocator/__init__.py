@@ -1,4 +1,4 @@
-"""Split fixed totals of whole resources among classes whose cost is known only by simulation."""
+"""Choose and split whole resources among classes whose cost is known only by simulation."""
 
 import lazy_loader
 

@@ -17,6 +17,7 @@ from allocator.report.verdict import VERDICT_WORDS, judge, ranked
 from allocator.result import WORTH_COLUMNS, Baseline, Result, overall
 
 OUTSIDE = "(not assigned)"
+_CHOSEN = {"from": "(added)", "to": "(removed)"}
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def class_outputs_table(result: Result, terms: Terms, most: int) -> Table:
             Column(printable(output), _levels(own.set_index("class").reindex(classes)), True)
         )
     for target, own in each_target(result.targets[result.targets["class"] != TOTAL]):
-        columns.append(Column(target, list(own["verdict"].head(most))))
+        columns.insert(1, Column(target, list(own["verdict"].head(most))))
     return Table(columns, len(result.allocation))
 
 
@@ -140,7 +141,7 @@ def limits_table(result: Result, terms: Terms, most: int) -> Table:
         Column("if eased to", _names(rows["eased"])),
         Column("gain", [gain if eased else "" for gain, eased in gains], True),
     ]
-    return Table(columns, len(result.limits))
+    return Table([each for each in columns if any(each.cells)] or columns, len(result.limits))
 
 
 def moves_table(result: Result, most: int) -> Table:
@@ -148,7 +149,9 @@ def moves_table(result: Result, most: int) -> Table:
     transfers = moves(result)
     largest = transfers.groupby("resource").head(most // max(transfers["resource"].nunique(), 1))
     shown = transfers if len(transfers) <= most else largest
-    return Table(_transfer_columns(shown), len(transfers))
+    chosen = shown["resource"].isin(result._asked.free)  # such units come from no pool
+    ends = {end: shown[end].mask(chosen & shown[end].isna(), word) for end, word in _CHOSEN.items()}
+    return Table(_transfer_columns(shown.assign(**ends)), len(transfers))
 
 
 def ties_table(result: Result, terms: Terms, most: int) -> Table:

@@ -22,7 +22,7 @@ from allocator.result import LIMIT_COLUMNS
 from allocator.space import Array, Space
 
 SMALL_PART = 0.01  # the least easing of a spend or a divisible amount, as a part of its limit
-TARGET_PART = 0.1  # of a target's level or, for a share that is to be high, of what it leaves
+TARGET_PARTS = (0.1, 0.25, 0.5)  # of its level or, for a share to be high, of what it leaves
 MOST_EASED = 20  # each takes a solve
 
 
@@ -62,7 +62,7 @@ def _judged(row: _Row, search: ModelSearch | None) -> tuple[Any, ...]:
     for words, space in row.easings:
         if (found := gain(space)) and (saving is None or found.mean > saving.mean):
             eased, saving = words, found
-        if saving and saving.mean >= 0:
+        if saving and (saving.mean > 0 or (saving.mean == 0 and not row.without)):
             break
     binds = row.tight or bool(saving and saving.mean > 0)
     if row.without and not binds:
@@ -122,25 +122,24 @@ def _hard_limits(problem: Problem, plan: Array) -> Iterator[_Row]:
 def _targets(problem: Problem) -> Iterator[_Row]:
     first = 0
     for target in problem._question.targets:
-        ends = {
-            key: end for key in ("at_least", "at_most") if (end := getattr(target, key)) is not None
-        }
-        looser: dict[str, Any] = {key: _eased_end(key, end) for key, end in ends.items()}
-        eased: Target = replace(target, **looser)
-        own = range(first, first := first + len(ends))
-        levels = [
-            sign * end
-            for sign, end in ((1, eased.at_most), (-1, eased.at_least))
-            if end is not None
-        ]
-        space, without = (partial(_with_levels, problem._space, own, new) for new in (levels, []))
-        yield _Row(str(target), math.nan, False, (_Easing(str(eased), space),), without)
+        own = range(first, first := first + len(_levels(target)))
+        space = partial(_with_levels, problem._space, own)
+        eased = dict.fromkeys(_eased(target, part) for part in TARGET_PARTS)
+        easings = tuple(_Easing(str(each), partial(space, _levels(each))) for each in eased)
+        yield _Row(str(target), math.nan, False, easings, partial(space, []))
 
 
-def _eased_end(key: str, end: float) -> float:
-    if key == "at_most":
-        return end + TARGET_PART * abs(end)
-    return end - TARGET_PART * (min(end, 1 - end) if 0 < end < 1 else abs(end))
+def _levels(target: Target) -> list[float]:
+    """Those of its ceilings, in the goal's order."""
+    ends = (1, target.at_most), (-1, target.at_least)
+    return [sign * end for sign, end in ends if end is not None]
+
+
+def _eased(target: Target, part: float) -> Target:
+    least, most = target.at_least, target.at_most
+    if least is not None:
+        least -= part * (min(least, 1 - least) if 0 < least < 1 else abs(least))
+    return replace(target, at_least=least, at_most=most and most + part * abs(most))
 
 
 def _with_levels(space: Space, own: range, levels: list[float]) -> Space:
