@@ -45,7 +45,7 @@ def on_grid(case: Space, amounts: Array) -> Array:
 
 
 class Ladder:
-    """The amounts that some `rows` may take, as (entry, rung), with strides of about `size` scales."""
+    """The amounts that some `rows` may take, as (entry, rung), about `size` scales apart."""
 
     def __init__(
         self, case: Space, plan: Array, rows: Index, size: float, box: Box, rng: np.random.Generator
