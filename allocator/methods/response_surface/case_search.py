@@ -177,6 +177,19 @@ class CaseSearch:
         at_stake = {v: (w * self.beliefs[v].sd[at] ** 2).sum(0) for v, w in levels.items()}
         return Stakes(self.plans[at], len({centre, best}), levels, at_stake, differences)
 
+    def scouts(self, count: int) -> list[Array]:
+        """Plans with less of an entry that no run has cut nearly alone.
+
+        The trend expects every cut to hurt, so it would never find an entry that is to spare.
+        """
+        centre, log = self.plans[self.centre].ravel(), self._forecast.log
+        cut = np.reshape(log.plans, (len(log.plans), -1)) < centre
+        evidence = (cut / np.maximum(cut.sum(1, keepdims=True), 1) ** 2).sum(0)
+        cuts = (self.plans.reshape(len(self.plans), -1) < centre) & self.usable[:, None]
+        order = np.lexsort((self.objective(), self.excess(), cuts.sum(1)))
+        entries = [e for e in np.argsort(evidence, kind="stable") if cuts[:, e].any()][:count]
+        return [self.plans[order[cuts[order, e]][0]] for e in entries if evidence[e] < c.SCOUTED]
+
     def _tried(self) -> Mask:
         return np.array([key(plan) in self._forecast.log.first for plan in self.plans])
 

@@ -177,7 +177,8 @@ class ConstrainedSearch(BatchSearch):
             ranked = [x.plans[k] for k in range(wanted) for x in stakes if k < len(x.plans)]
             return [log.untried(distinct([*ranked, *probes]))[:count]]
         first = distinct(plan for each in stakes for plan in each.plans[: each.leading])
-        first = log.untried(first)[: max(count // 2, 1)]
+        first = distinct([*log.untried(first), *self._searches[turn].scouts(c.SCOUTS)])
+        first = first[: max(count // 2, 1)]
         return choose_runs(forecast, stakes, probes, first, count)
 
     def _spread(self, left: int) -> Streams:

@@ -108,6 +108,7 @@ PRICED_PART = 0.7  # of a climb, in which slack under a ceiling has a price
 START_MARGIN = 1.0  # standard errors by which an answer must beat a start that would do
 TAIL_DEGREES = 5  # of the density of a tie: a posterior is often surer than it should be
 TAIL_PEAK = 8 / (3 * np.pi * np.sqrt(5))  # that density at zero
+SCOUTED = 1.0  # runs that cut one entry alone, or four times as many that cut two
 FUTURE_MARGIN = 0.7  # standard errors: a plan on the very boundary will never be shown to hold
 LEAST_GAIN = 0.2  # of the typical gain: the answer itself must be checked too
 
@@ -128,6 +129,7 @@ RUNS_AN_OUTPUT = 0.25  # in a batch, so that many classes are refitted less ofte
 FEWEST_BATCHES = 6  # however many they are
 SHORTLIST, LEAST_SHORTLIST = 48, 10  # in all, and for each case
 MOST_CASES = 12  # of a frontier, whose stakes choose one batch: the work is their cube
+SCOUTS = 2  # in a batch, at most
 PROBES, PROBE_SIZE = 16, 0.15  # scattered plans that may be run for what they teach; scales
 ROUNDS, LAST_ROUNDS = 2, 5  # of climbing after a batch, and for an answer
 PATIENCE, PATIENCE_AN_ENTRY = 40, 6  # runs with no gain that end a noiseless search
