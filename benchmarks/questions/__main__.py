@@ -37,7 +37,6 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     args = parser.parse_args()
-    seeds = range(args.first_seed, args.first_seed + args.instances)
     spread = map if args.jobs == 1 else get_reusable_executor(args.jobs).map
     print(
         "| solver | budget | question | mean | error | worst | missed | seconds |\n"
@@ -45,6 +44,8 @@ def main() -> None:
         + "|"
     )
     for budget, solver, family in itertools.product(args.budgets, args.solvers, args.families):
+        usable = (s for s in itertools.count(args.first_seed) if EVERY_FAMILY[family](s).has_answer)
+        seeds = list(itertools.islice(usable, args.instances))
         scores, missed, seconds = np.array(
             list(spread(partial(trial, solver, family, budget), seeds))
         ).T

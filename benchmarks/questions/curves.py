@@ -30,6 +30,10 @@ def cases(q: Question) -> tuple[str, dict[float, Question]]:
     return "spend", {spend: replace(q, spend=spend) for spend in sums.tolist()}
 
 
+def has_answers(family: str, seed: int) -> bool:
+    return all(q.has_answer for q in cases(QUESTIONS[family](seed))[1].values())
+
+
 def trial(family: str, budget: int, seed: int) -> np.ndarray:
     """The score and whether a target is missed, by (frontier or own search, value, those two)."""
     warnings.simplefilter("ignore", AllocatorWarning)
@@ -61,12 +65,13 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     args = parser.parse_args()
-    seeds = range(args.first_seed, args.first_seed + args.instances)
     spread = map if args.jobs == 1 else get_reusable_executor(args.jobs).map
     print(
         "| budget | question | frontier | own search | difference | missed |\n" + "|---" * 6 + "|"
     )
     for budget, family in itertools.product(args.budgets, args.families):
+        usable = filter(partial(has_answers, family), itertools.count(args.first_seed))
+        seeds = list(itertools.islice(usable, args.instances))
         trials = np.array(list(spread(partial(trial, family, budget), seeds)))
         (joint, own), missed = trials[..., 0].mean(2).T, trials[..., 1].sum((0, 2))
         error = (joint - own).std(ddof=1) / len(own) ** 0.5

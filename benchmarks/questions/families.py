@@ -50,6 +50,12 @@ class Question:
     def loss(self, plan: np.ndarray) -> float:
         return float((np.max if self.worst or self.each else np.sum)(self.losses(plan)))
 
+    @property
+    def has_answer(self) -> bool:
+        """A few random instances have a target that not even the largest plan meets."""
+        largest = np.tile(self.upper, (len(self.today), 1))
+        return self.target is None or self.loss(largest) <= self.target
+
     def outlay(self, plans: np.ndarray) -> np.ndarray:
         return (plans * self.prices).sum((-2, -1))
 

@@ -1,4 +1,4 @@
-"""What the report says of targets, limits and moves. The figures are exact, as there is no noise."""
+"""What the report says of targets, limits and moves. With no noise, the figures are exact."""
 
 import pandas as pd
 import pytest
