@@ -201,7 +201,7 @@ class HierarchicalModel:
     def _choose_unit(self) -> None:
         costs = np.concatenate([runs for m in self.classes for runs in m.data.costs.values()])
         self.origin = float(costs.min())
-        above = costs[costs > self.origin]
+        above = costs[costs > self.origin + max(c.RESOLUTION * (self.level - self.origin), 0)]
         self._has_unit = len(above) > 0
         self.unit = float(np.median(above)) - self.origin if len(above) else 1.0
 

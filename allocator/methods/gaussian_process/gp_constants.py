@@ -135,6 +135,7 @@ BATCH_GROWTH = 0.35  # of the runs so far: the number of fits grows with the bud
 MIN_BATCH = 6  # in units of budget
 LAST_BATCH = 1.3  # a remainder of under so many batches is not worth splitting
 ERRORS_TO_LEAVE_EVEN, ERRORS_TO_LEAVE_CHOSEN = 2.0, 3.0  # a chosen start is likelier to be good
+ERRORS_TO_LEAVE_WORST = 1.0  # few classes' luck flatters it, and the start's worst is seldom run
 SELECTION_BIAS = 0.3  # in standard errors: choosing flatters every class that moved
 RESCALE_RATIO = 2  # between the incumbent's widths and the coordinates', at which they follow it
 EVEN_TOLERANCE = 1e-6  # of a divisible total
@@ -152,7 +153,7 @@ EXHAUSTIVE_DIVISOR = 2  # whole lattices may take half of the runs left
 
 # --- separable
 ALLOCATIONS_PER_BATCH = 10  # more runs go to more streams: each allocation takes a knapsack solve
-ALLOCATIONS_FOR_LEVELS = 3  # a level, unlike a difference, is learned from many streams
+ALLOCATIONS_FOR_LEVELS = (2, 3)  # alone, and beside a sum: a level is learned from many streams
 MIN_STREAMS = 2  # a variance needs two
 PACKED_NOISELESS_BATCH = 3  # new shares a class, so that the packing has a choice
 PACKED_EXHAUSTIVE_DIVISOR = 4  # a quarter of the runs left, since not every share packs well

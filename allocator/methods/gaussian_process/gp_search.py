@@ -4,8 +4,9 @@ With e_j the standard error of class j's part of the saving, the incumbent repla
 
     posterior mean saving > z max(sqrt(sum_j e_j^2), SELECTION_BIAS sum_j e_j)               (1)
 
-where z is ERRORS_TO_LEAVE_EVEN for the even split, and otherwise ERRORS_TO_LEAVE_CHOSEN. A start
-that is not likely to meet the ceilings is always replaced.
+where z is ERRORS_TO_LEAVE_EVEN for the even split, and otherwise ERRORS_TO_LEAVE_CHOSEN; or
+ERRORS_TO_LEAVE_WORST for the worst class. A start that is not likely to meet the ceilings is always
+replaced.
 """
 
 import math
@@ -216,6 +217,7 @@ def _incumbent(
 def _is_clear(saving: Saving, space: Space) -> bool:
     """(1)."""
     z = c.ERRORS_TO_LEAVE_EVEN if _starts_even(space) else c.ERRORS_TO_LEAVE_CHOSEN
+    z = c.ERRORS_TO_LEAVE_WORST if space.goal.worst else z
     return bool(saving.mean > z * max(saving.error, c.SELECTION_BIAS * sum(saving.errors)))
 
 

@@ -58,7 +58,9 @@ class SeparableSearch(GaussianProcessSearch):
 
     def _acquire(self, left: int) -> list[Request]:
         size = min(max(self.batch_size(left), c.ALLOCATIONS_PER_BATCH), left)
-        most = c.ALLOCATIONS_PER_BATCH if self.space.goal.is_plain else c.ALLOCATIONS_FOR_LEVELS
+        goal = self.space.goal
+        has_sum = any(stake.relative for stake in self.incumbent.stakes(0))
+        most = c.ALLOCATIONS_PER_BATCH if goal.is_plain else c.ALLOCATIONS_FOR_LEVELS[has_sum]
         streams = max(c.MIN_STREAMS, size // max(most, len(self.incumbents)))
         panel = self._open_panel(streams)
         noisy = [j for j, each in enumerate(self.classes) if each.fits and not self.is_noiseless(j)]

@@ -21,9 +21,9 @@ def incumbent(space):
             for k in range(count):
                 cost = (20 + 5 * j) / (1 + np.sqrt(share).sum())
                 each.data.add(share, cost + 0.3 * common[k] + 0.1 * rng.normal(), True)
-    incumbent = Incumbent(space, model.rows, rng)
+    incumbent = Incumbent(space, [model], rng)
     model.update(incumbent.plan, everything=True)
-    incumbent.improve(last=False)
+    incumbent.improve(progress=0.5)
     return incumbent
 
 
@@ -31,8 +31,10 @@ class Dense:
     """The candidates' costs as one normal vector, and runs as noisy linear functions of it."""
 
     def __init__(self, incumbent, acquisition):
-        model, prediction, chosen = incumbent.rows[0], incumbent.predictions[0], acquisition.chosen
-        self.prior = model.process.covariance(prediction, chosen)
+        model, prediction = incumbent.rows[0], incumbent.predictions[0]
+        options = list(map(tuple, prediction.shares.tolist()))
+        self.chosen = chosen = np.array([options.index(point) for point in acquisition.points])
+        self.prior = model.process.covariance(prediction.take(chosen))
         every = np.arange(len(chosen))
         at = model.lattice.log_coordinates(prediction.shares[chosen])
         levels = model.noise.levels(prediction.mean[chosen], acquisition.counts)
@@ -45,7 +47,7 @@ class Dense:
                 self.readings[x, control] -= noise[x, control] / noise[control, control]
         self.noise = np.diag(self.readings @ noise @ self.readings.T)
         self.contrasts = (np.eye(len(chosen)) - np.eye(len(chosen))[0])[1:13]
-        self.reduced_costs = incumbent.reduced_costs(0)[chosen[1:13]]
+        self.reduced_costs = incumbent.stakes(0)[0].gap[chosen[1:13]]
 
     def variances(self, planned):
         """Of the challengers' differences, given (candidate, number of runs) pairs."""
@@ -61,29 +63,29 @@ class Dense:
 
 
 def test_planned_runs_shrink_the_variances_as_conditioning_does(incumbent):
-    acquisition = Acquisition(incumbent, 0)
+    acquisition = Acquisition([incumbent], 0)
     dense, planned = Dense(incumbent, acquisition), []
     assert acquisition.paired.any()
-    assert_allclose(acquisition.variance, dense.variances([]), rtol=1e-6)
+    assert_allclose(acquisition.signals[0].variance, dense.variances([]), rtol=1e-6)
     for _ in range(8):
         before = acquisition.counts.copy()
         acquisition.choose(least=2)
         point, count = acquisition.plan_choice()[0]
         x = acquisition.points.index(point)
         planned.append((x, count - before[x]))
-        assert_allclose(acquisition.variance, dense.variances(planned), rtol=1e-6)
+        assert_allclose(acquisition.signals[0].variance, dense.variances(planned), rtol=1e-6)
     assert len({x for x, _ in planned}) > 1
 
 
 def test_a_value_is_the_variance_removed_times_the_density_of_a_tie(incumbent):
-    acquisition = Acquisition(incumbent, 0)
+    acquisition = Acquisition([incumbent], 0)
     dense = Dense(incumbent, acquisition)
     first, *others = np.flatnonzero(acquisition.counts == 0)
-    acquisition.plan_option(acquisition.chosen[first], 3)
-    values = acquisition.option_values(5)[acquisition.chosen[others]]
+    acquisition.plan_option(dense.chosen[first], 3)
+    values = acquisition.option_values(5)[dense.chosen[others]]
     assert_allclose(values, [dense.value([(first, 3)], (x, 5)) for x in others], rtol=1e-5)
 
 
 def test_no_number_of_runs_is_worth_more_than_the_bound(incumbent):
-    values = Acquisition(incumbent, 0).option_values(10**9)
+    values = Acquisition([incumbent], 0).option_values(10**9)
     assert 0 < values.max() <= value_bounds(incumbent, 0).sum()

@@ -59,7 +59,9 @@ def test_the_identity_link_gives_the_textbook_posterior(lattice):
     assert_allclose(prediction.mean, mean, rtol=1e-7)
     assert_allclose(prediction.difference_variance, variances_of_differences(covariance), rtol=1e-6)
     some = np.array([3, 0, 2])
-    assert_allclose(process.covariance(prediction, some), covariance[np.ix_(some, some)], atol=1e-7)
+    assert_allclose(
+        process.covariance(prediction.take(some)), covariance[np.ix_(some, some)], atol=1e-7
+    )
     density = multivariate_normal(np.full(len(RUN), 2.0), marginal).logpdf(COSTS)
     assert process.log_likelihood == pytest.approx(density + len(RUN) / 2 * np.log(2 * np.pi))
 

@@ -233,11 +233,21 @@ def test_ties_keep_the_limits_and_the_targets():
         assert space.holds(plan) and waits(plan).sum() <= 3.4
 
 
-def test_one_class_with_a_cost_is_asked_for_by_its_row():
-    space = staffing(Target("wait", at_most=2.6), classes=1, cost=lambda *_: 0)._space
-    search, asked = drive(space, total_wait, 60)
-    assert {request.row for request in asked} == {0}
-    assert plan_of(search).ravel() @ PRICES <= 1.04 * cheapest(2.6)
+@pytest.mark.parametrize("classes", [1, 2])
+def test_a_mix_of_types_under_cost_is_assembled_from_class_runs(classes):
+    runs = []
+
+    def cost(name, share, rng):
+        runs.append(name)
+        return {"wait": total_wait(np.array([list(share.values())]), rng)[0]}
+
+    more = {"objective": "spend", "minimum": 1, "maximum": 15, "prices": np.tile(PRICES, classes)}
+    limits = [Target("wait", at_most=2.6, each=True)]
+    mix = problem_of([None] * 3, classes, cost=cost, limits=limits, **more)
+    result = allocate(mix, budget=70, confirm=0)
+    assert "plans tried" in result.method and 68 * classes <= len(runs) <= 70 * classes
+    assert result.history["runs"].iloc[-1] == len(runs) - 1  # one run checks the seed
+    assert result.spend <= 1.04 * classes * cheapest(2.6)
 
 
 def system(allocation, rng):
