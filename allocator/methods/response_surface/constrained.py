@@ -69,7 +69,8 @@ class ConstrainedSearch(BatchSearch):
         before = [key(answer.plan) for answer in self._answers]
         self._centres = [search.plans[search.centre] for search in self._searches]
         self._kept = [list(search.stakes(c.KEPT).plans) for search in self._searches]
-        self._answers = [search.answer(self._proven) for search in self._searches]
+        # A fit can be wildly sure of a plan beyond its runs, so an answer must have been run.
+        self._answers = [search.answer(proven=True) for search in self._searches]
         if before != [key(answer.plan) for answer in self._answers]:
             self._last_gain = self.spent
         search, plan = self._searches[self._own], self._answers[self._own].plan
@@ -109,11 +110,6 @@ class ConstrainedSearch(BatchSearch):
             details={"plans tried": len(self._log.first)},
             noiseless=self._log.noiseless,
         )
-
-    @property
-    def _proven(self) -> bool:
-        """Whether an answer must have been run: where runs fail, or tell the exact truth."""
-        return bool(self._log.failed) or self._log.seems_noiseless
 
     def _search(
         self, case: Space, known: list[Array], rounds: int, rng: np.random.Generator

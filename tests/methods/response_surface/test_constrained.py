@@ -286,3 +286,10 @@ def test_many_classes_each_meet_their_target():
 
     plan = plan_of(drive(space, signals, 50)[0])[:, 0]
     assert (work / plan**2 <= 1.02).all() and plan.sum() <= 1.05 * np.ceil(np.sqrt(work)).sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_answer_has_been_run(seed):
+    space = staffing(Spend(70), objective="wait")._space
+    search, asked = drive(space, total_wait, 14, seed=seed)
+    assert tuple(plan_of(search).ravel()) in {request.amounts for request in asked}
