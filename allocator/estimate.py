@@ -31,6 +31,9 @@ class Estimate:
         half = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1)) / math.sqrt(len(values))
         return cls._around(values.mean(), half)
 
+    def _negated(self) -> "Estimate":
+        return Estimate(-self.mean, -self.high, -self.low)
+
     def __str__(self) -> str:
         if math.isnan(self.mean):
             return "not measured"
@@ -39,6 +42,11 @@ class Estimate:
         width = self.high - self.low
         mean, low, high = (format_number(v, width) for v in (self.mean, self.low, self.high))
         return f"{mean} ({low} to {high})"
+
+
+def in_full(value: float) -> str:
+    """A figure that the user gave: with all its digits, but none that rounding has added."""
+    return f"{value:,.12g}"
 
 
 def format_number(value: float, width: float = 0.0) -> str:

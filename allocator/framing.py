@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from allocator.errors import InputError, listed
+from allocator.estimate import in_full
 from allocator.feasibility import Region, conflict
 from allocator.goal import Goal
 from allocator.rules import Array, Mask, Rules, total_rules
@@ -14,6 +15,10 @@ from allocator.space import Kind, Space, project, round_balanced, tighten
 
 LOT_ROUNDING = 1e-9  # of a lot: 0.3 is three lots of 0.1
 BISECTIONS = 60
+
+
+def total_name(kind: str, total: float) -> str:
+    return f"{in_full(total)} {kind} in all"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +49,7 @@ class Framing:
         """The totals and the limits."""
         most = np.where(self.free, np.inf, self.totals)
         units = (most * self.lot).tolist()
-        names = [
-            f"{total:,.12g} {kind} in all" for kind, total in zip(self.types, units, strict=True)
-        ]
+        names = [total_name(kind, total) for kind, total in zip(self.types, units, strict=True)]
         totals = total_rules(names, np.where(self.free | self.optional, 0, most), most, self.lower)
         return totals if self.limits is None else totals.then(self.limits)
 
@@ -65,8 +68,10 @@ class Framing:
         return Space(totals, lower, upper, first, self.divisible, classes, kind, *question)
 
     def holds(self, plan: Array) -> bool:
-        on_grid = self.divisible | (np.abs(plan - np.round(plan)) <= LOT_ROUNDING)
-        return bool(on_grid.all() and self.rules.hold(plan))
+        return bool(self.in_whole_lots(plan).all() and self.rules.hold(plan))
+
+    def in_whole_lots(self, plan: Array) -> Mask:
+        return self.divisible | (np.abs(plan - np.round(plan)) <= LOT_ROUNDING)
 
     def spread(self, shares: Array) -> Array:
         """The feasible plan nearest to giving each class its share of each total."""

@@ -36,7 +36,7 @@ def minimise(
     start: ArrayLike | None = None,
     **settings: Any,
 ) -> Optimum | None:
-    """`rows` is A, least and most. Limit nodes and never time, so that all machines agree."""
+    """`rows` is A, least and most. Limit nodes, never time: speed must not change a plan."""
     import highspy  # only questions with limits need it
 
     solver = highspy.Highs()

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from allocator.checks import number, refuse
 from allocator.entries import distinct_names
 from allocator.errors import InputError, listed
+from allocator.estimate import in_full
 
 NAMES_SHOWN = 4
 
@@ -83,7 +84,7 @@ class Linear:
 
     def __str__(self) -> str:
         terms = [
-            f"{'-' if weight < 0 else '+'} {f'{_figure(abs(weight))} x ' * (abs(weight) != 1)}"
+            f"{'-' if weight < 0 else '+'} {f'{in_full(abs(weight))} x ' * (abs(weight) != 1)}"
             f"{kind} of {name}"
             for (name, kind), weight in self.coefficients.items()
         ]
@@ -111,6 +112,12 @@ class Target:
     def __str__(self) -> str:
         return f"{self.output} {span(self.at_least, self.at_most)}" + " for each" * bool(self.each)
 
+    @property
+    def _ceilings(self) -> list[tuple[int, float]]:
+        """For each end that is set, a sign and the level that the output times it must not pass."""
+        ends = (1, self.at_most), (-1, self.at_least)
+        return [(sign, sign * end) for sign, end in ends if end is not None]
+
 
 Limit = Spend | Moves | Group | Linear | Target
 
@@ -119,14 +126,10 @@ def span(at_least: float | None, at_most: float | None) -> str:
     """A limit's ends, in words."""
     if at_least is None or at_most is None:
         side, end = ("at most", at_most) if at_least is None else ("at least", at_least)
-        return f"{side} {_figure(end or 0)}"
+        return f"{side} {in_full(end or 0)}"
     if at_least == at_most:
-        return f"exactly {_figure(at_most)}"
-    return f"from {_figure(at_least)} to {_figure(at_most)}"
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.12g}"
+        return f"exactly {in_full(at_most)}"
+    return f"from {in_full(at_least)} to {in_full(at_most)}"
 
 
 def _check_name(name: object, where: str) -> None:
@@ -143,6 +146,6 @@ def _settle_ends(limit: Group | Linear | Target, least: float = -math.inf) -> No
         raise InputError(f"A {kind} needs at_least, at_most or both.")
     if limit.at_least is not None and limit.at_most is not None and limit.at_least > limit.at_most:
         raise InputError(
-            f"A {kind}'s at_least is {_figure(limit.at_least)}, above its at_most of "
-            f"{_figure(limit.at_most)}."
+            f"A {kind}'s at_least is {in_full(limit.at_least)}, above its at_most of "
+            f"{in_full(limit.at_most)}."
         )

@@ -18,6 +18,7 @@ from allocator.entries import (
     refuse_unknown,
 )
 from allocator.errors import InputError
+from allocator.estimate import in_full
 from allocator.framing import LOT_ROUNDING, Framing
 from allocator.limits import Limit, Spend
 from allocator.question import Question
@@ -201,9 +202,7 @@ class Problem:
     def _broken_limit(self, table: Array) -> str | None:
         framing = self._framing
         lots, rules = table / framing.lot, framing.limits
-        for j, i in np.argwhere(~framing.divisible & (np.abs(lots - lots.round()) > LOT_ROUNDING))[
-            :1
-        ]:
+        for j, i in np.argwhere(~framing.in_whole_lots(lots))[:1]:
             return (
                 f"gives class {self.classes[j]!r} {table[j, i]:.15g} of {self._types[i]!r}, which "
                 f"comes in lots of {framing.lot[i]:.15g}"
@@ -211,7 +210,7 @@ class Problem:
         if rules is not None:
             use = rules.use(lots)
             for r in np.flatnonzero(rules.excess(use))[:1]:
-                return f"breaks the limit '{rules.names[r]}', with {use[r]:,.12g}"
+                return f"breaks the limit '{rules.names[r]}', with {in_full(use[r])}"
         return None
 
     def _check_within_bounds(self, table: Array, argument: str) -> None:

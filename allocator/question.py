@@ -46,7 +46,7 @@ class Question:
             refuse(objective, "objective", "the name of an output, or 'spend'")
         self.named, self.objective = objective is not None, objective or COST
         self.worst = one_of(combine, "combine", ("sum", "worst")) == "worst"
-        self.maximize, self.least_spend = maximize, objective == SPEND
+        self.least_spend = objective == SPEND
         if self.least_spend and (maximize or self.worst):
             other = "maximize" if maximize else "combine='worst'"
             raise InputError(f"objective='spend' is the least total spend; it takes no {other}.")
@@ -60,10 +60,9 @@ class Question:
         if not self.least_spend:
             self._signal(self.objective, -1 if maximize else 1, self.worst)
         self._ceilings = tuple(
-            Ceiling(self._signal(target.output, sign, target.each), sign * end, bool(target.each))
+            Ceiling(self._signal(target.output, sign, target.each), level, bool(target.each))
             for target in self.targets
-            for sign, end in ((1, target.at_most), (-1, target.at_least))
-            if end is not None
+            for sign, level in target._ceilings
         )
 
     @property

@@ -63,6 +63,11 @@ class Space:
         return self.limits is None and self.goal.is_plain and not self.cases
 
     @property
+    def every_case(self) -> tuple["Space", ...]:
+        """A frontier's cases; otherwise this space alone."""
+        return self.cases or (self,)
+
+    @property
     def own_case(self) -> "Space":
         """The case that a frontier's space was made from; otherwise this space."""
         return next((case for case in self.cases if case.start is self.start), self)

@@ -118,7 +118,7 @@ class ModelSearch(Protocol):
     """What a search that learns the signals can also tell. Asking changes nothing."""
 
     def answers(self) -> list[Answer]:
-        """One for each of the space's cases or, if it has none, for the space."""
+        """One for each of `space.every_case`."""
 
     def saving_if(self, eased: Space) -> Estimate | None:
         """The fall in the objective from the best plan of a looser `own_case`.

@@ -10,7 +10,8 @@ from allocator.space import Array, Space
 class LeastSpend(BatchSearch):
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._answer = _cheapest(space.own_case)
+        self._plans = [_cheapest(case) for case in space.every_case]
+        self._answer = self._plans[space.every_case.index(space.own_case)]
 
     def propose(self, left: int) -> list[Request]:
         return []
@@ -22,7 +23,7 @@ class LeastSpend(BatchSearch):
         return Insight()
 
     def answers(self) -> list[Answer]:
-        return [Answer(_cheapest(case)) for case in self.space.cases] or [Answer(self.best())]
+        return [Answer(plan.copy()) for plan in self._plans]
 
     def saving_if(self, eased: Space) -> Estimate:
         spend = eased.goal.spend

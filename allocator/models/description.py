@@ -3,6 +3,7 @@
 import pandas as pd
 
 from allocator import Problem
+from allocator.estimate import in_full
 from allocator.limits import Limit, Moves, Spend, Target, span
 from allocator.outputs import SPEND
 from allocator.report.findings import Terms
@@ -18,7 +19,9 @@ def question_facts(problem: Problem, terms: Terms) -> dict[str, str]:
         "Names": f"{len(names):,} ({shown})",
         "To split": ", ".join(f"{n:,} {kind}" for kind, n in totals.items() if n is not None),
         "To choose": ", ".join(f"how many {kind}" for kind, n in totals.items() if n is None),
-        "Lots": ", ".join(f"{kind} in lots of {lot:,.12g}" for kind, lot in problem.step.items()),
+        "Lots": ", ".join(
+            f"{kind} in lots of {in_full(lot)}" for kind, lot in problem.step.items()
+        ),
         "Prices": _prices(problem),
         "Aim": _aim(problem, terms),
     }
@@ -37,7 +40,7 @@ def _prices(problem: Problem) -> str:
 
 
 def _range(prices: pd.Series) -> str:
-    return " to ".join(f"{end:,.12g}" for end in sorted({prices.min(), prices.max()}))
+    return " to ".join(in_full(end) for end in sorted({prices.min(), prices.max()}))
 
 
 def _aim(problem: Problem, terms: Terms) -> str:

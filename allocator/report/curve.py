@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from allocator.errors import listed
+from allocator.estimate import in_full
 from allocator.outputs import SPEND
 from allocator.report.findings import Terms
 from allocator.report.spreadsheets import named_rows
@@ -21,10 +22,6 @@ ROUNDING = 1e-9  # 0.3 - 0.2 is a step of 0.1
 _VERBS = {"gain": "gains", "saving": "saves", "cost": "costs"}
 
 
-def value_text(value: float) -> str:
-    return f"{value:,.12g}"
-
-
 def is_target(curve: Frontier) -> bool:
     return curve._kind in ("at_least", "at_most")
 
@@ -37,7 +34,7 @@ def axis_name(curve: Frontier) -> str:
 
 
 def shown_name(curve: Frontier) -> str:
-    return f"The plan with {_subject(curve)} at {value_text(curve._shown)}"
+    return f"The plan with {_subject(curve)} at {in_full(curve._shown)}"
 
 
 class Margins(NamedTuple):
@@ -68,7 +65,7 @@ def margins(curve: Frontier) -> Margins:
     steps = {"from": values[:-1], "to": values[1:], "mean": mean, "low": low, "high": high}
     change = f"{'lowering' if kind == 'at_most' else 'raising'} {printable(curve.vary)}"
     effect = "cost" if costs else "saving" if spends else "gain"
-    return Margins(f"{change} by {value_text(unit)}", unit, effect, pd.DataFrame(steps))
+    return Margins(f"{change} by {in_full(unit)}", unit, effect, pd.DataFrame(steps))
 
 
 def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
@@ -79,18 +76,18 @@ def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
         return ["The plans were not evaluated on fresh runs, so the curve is not known."]
     first, last = (objective_text(result, estimate_of(table.iloc[k]), terms) for k in (0, -1))
     ends = [
-        f"{gain_text(result, estimate_of(row), terms)} between {value_text(row['from'])} "
-        f"and {value_text(row['to'])}"
+        f"{gain_text(result, estimate_of(row), terms)} between {in_full(row['from'])} "
+        f"and {in_full(row['to'])}"
         for _, row in steps.iloc[sorted({0, len(steps) - 1})].iterrows()
     ]
-    span = f"from {value_text(table.index[0])} to {value_text(table.index[-1])}"
+    span = f"from {in_full(table.index[0])} to {in_full(table.index[-1])}"
     sentences = [
         f"{sentence_case(printable(terms.measure))} goes from {first} to {last} as "
         f"{_subject(curve)} goes {span}.",
         f"{sentence_case(change)} {_VERBS[effect]} {'; '.join(ends)}.",
     ]
     for verdict, words in (("missed", "missed"), ("unclear", "too close to call")):
-        if values := [value_text(value) for value in table.index[table["targets"] == verdict]]:
+        if values := [in_full(value) for value in table.index[table["targets"] == verdict]]:
             known = curve._result.confirmed > 0
             at = listed(values, 10, str)
             sentences.append(f"A target is {words if known else 'not checked'} at {at}.")
@@ -103,9 +100,9 @@ def curve_table(curve: Frontier, terms: Terms) -> Table:
     steps = [*steps, ""] if curve._kind == "at_most" else ["", *steps]
     levels = [objective_text(result, estimate_of(row), terms) for _, row in table.iterrows()]
     columns = [
-        Column(axis_name(curve), [value_text(value) for value in table.index], True, "plan"),
+        Column(axis_name(curve), [in_full(value) for value in table.index], True, "plan"),
         Column(printable(terms.measure), levels, True),
-        Column(f"{margin.effect} per {value_text(margin.unit)}", steps, True),
+        Column(f"{margin.effect} per {in_full(margin.unit)}", steps, True),
     ]
     if len(result.targets):
         columns.append(Column("targets", list(table["targets"])))
@@ -130,7 +127,7 @@ def plans_table(curve: Frontier, terms: Terms, most: int) -> Table:
     columns = [Column(printable(terms.class_noun), [printable(name) for name in classes[:most]])]
     for value, plan in curve.plans.items():
         cells = [" / ".join(map(quantity, share)) for share in plan.head(most).to_numpy()]
-        columns.append(Column(value_text(value), cells, True, "plan" * (value == curve._shown)))
+        columns.append(Column(in_full(value), cells, True, "plan" * (value == curve._shown)))
     return Table(columns, len(classes))
 
 

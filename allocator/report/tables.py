@@ -197,13 +197,15 @@ def _transfer_columns(transfers: pd.DataFrame) -> list[Column]:
 
 
 def _gain_column(frame: pd.DataFrame, terms: Terms) -> Column:
-    ends = frame[["mean", "low", "high"]].astype(float).to_numpy()
-    return Column("gain", [difference(Estimate(*row), terms) for row in ends], True)
+    return Column("gain", [difference(each, terms) for each in _estimates(frame)], True)
 
 
 def _levels(frame: pd.DataFrame) -> list[str]:
-    ends = frame[["mean", "low", "high"]].astype(float).to_numpy()
-    return [level(Estimate(*row), Terms()) for row in ends]
+    return [level(each, Terms()) for each in _estimates(frame)]
+
+
+def _estimates(frame: pd.DataFrame) -> list[Estimate]:
+    return [Estimate(*row) for row in frame[["mean", "low", "high"]].astype(float).to_numpy()]
 
 
 def _names(names: Iterable[Any]) -> list[str]:

@@ -50,10 +50,6 @@ def difference(estimate: Estimate, terms: Terms, points: str = "points") -> str:
     return f"{mean} ({interval})" if interval else mean
 
 
-def negated(estimate: Estimate) -> Estimate:
-    return Estimate(-estimate.mean, -estimate.high, -estimate.low)
-
-
 def duration(seconds: float) -> str:
     """A rough time, in the unit that suits it."""
     for unit, size in (("day", 86_400), ("hour", 3600), ("minute", 60)):

@@ -148,7 +148,7 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
     if verdict == "unclear":
         gain = difference(saving, terms, "percentage points")
         return f"Its gain over {other} cannot be told from noise: {gain}."
-    size = saving if verdict == "better" else text.negated(saving)
+    size = saving if verdict == "better" else saving._negated()
     if result.objective == SPEND:
         part = _relative(size.mean, baseline.cost.mean, terms)
         side = "less" if verdict == "better" else "more"

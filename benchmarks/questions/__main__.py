@@ -10,15 +10,19 @@ from functools import partial
 from time import process_time
 
 import numpy as np
-from loky import get_reusable_executor
 
 from benchmarks.questions.answerers import ANSWERERS
 from benchmarks.questions.families import QUESTIONS
 from benchmarks.questions.held_out import HELD_OUT
 from benchmarks.questions.systems import SYSTEMS
 from benchmarks.questions.targets import TARGETS
+from benchmarks.questions.trials import add_trial_options, run_trials
 
 EVERY_FAMILY = QUESTIONS | TARGETS | SYSTEMS | HELD_OUT
+
+
+def has_answer(family: str, seed: int) -> bool:
+    return EVERY_FAMILY[family](seed).has_answer
 
 
 def trial(solver: str, family: str, budget: int, seed: int) -> tuple[float, bool, float]:
@@ -33,22 +37,16 @@ def main() -> None:
     parser.add_argument("solvers", nargs="+", choices=ANSWERERS)
     parser.add_argument("--budgets", nargs="+", type=int, default=[100, 1000])
     parser.add_argument("--families", nargs="+", choices=EVERY_FAMILY, default=list(QUESTIONS))
-    parser.add_argument("--instances", type=int, default=20, help="of each family")
-    parser.add_argument("--first-seed", type=int, default=5000)
-    parser.add_argument("--jobs", type=int, default=1, help="processes")
+    add_trial_options(parser, instances=20)
     args = parser.parse_args()
-    spread = map if args.jobs == 1 else get_reusable_executor(args.jobs).map
     print(
         "| solver | budget | question | mean | error | worst | missed | seconds |\n"
         + "|---" * 8
         + "|"
     )
     for budget, solver, family in itertools.product(args.budgets, args.solvers, args.families):
-        usable = (s for s in itertools.count(args.first_seed) if EVERY_FAMILY[family](s).has_answer)
-        seeds = list(itertools.islice(usable, args.instances))
-        scores, missed, seconds = np.array(
-            list(spread(partial(trial, solver, family, budget), seeds))
-        ).T
+        each = partial(trial, solver, family, budget)
+        scores, missed, seconds = run_trials(each, partial(has_answer, family), args).T
         error = scores.std(ddof=1) / len(scores) ** 0.5 if len(scores) > 1 else np.nan
         figures = f"{scores.mean():.2f} | {error:.2f} | {scores.max():.1f} | {missed.sum():.0f}"
         print(f"| {solver} | {budget} | {family} | {figures} | {seconds.mean():.1f} |", flush=True)

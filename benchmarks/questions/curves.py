@@ -11,11 +11,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from loky import get_reusable_executor
 
 from allocator import AllocatorWarning, allocate, frontier
 from benchmarks.questions.answerers import stated
 from benchmarks.questions.families import QUESTIONS, Question
+from benchmarks.questions.trials import add_trial_options, run_trials
 
 CURVES = ["money", "few_moves", "each_target", "total_target", "line_money", "line_target"]
 
@@ -61,18 +61,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog=prog, description=__doc__)
     parser.add_argument("--budgets", nargs="+", type=int, default=[100])
     parser.add_argument("--families", nargs="+", choices=CURVES, default=CURVES)
-    parser.add_argument("--instances", type=int, default=6, help="of each family")
-    parser.add_argument("--first-seed", type=int, default=5000)
-    parser.add_argument("--jobs", type=int, default=1, help="processes")
+    add_trial_options(parser, instances=6)
     args = parser.parse_args()
-    spread = map if args.jobs == 1 else get_reusable_executor(args.jobs).map
     print(
         "| budget | question | frontier | own search | difference | missed |\n" + "|---" * 6 + "|"
     )
     for budget, family in itertools.product(args.budgets, args.families):
-        usable = filter(partial(has_answers, family), itertools.count(args.first_seed))
-        seeds = list(itertools.islice(usable, args.instances))
-        trials = np.array(list(spread(partial(trial, family, budget), seeds)))
+        trials = run_trials(partial(trial, family, budget), partial(has_answers, family), args)
         (joint, own), missed = trials[..., 0].mean(2).T, trials[..., 1].sum((0, 2))
         error = (joint - own).std(ddof=1) / len(own) ** 0.5
         scores = (

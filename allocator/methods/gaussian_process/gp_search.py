@@ -39,7 +39,7 @@ class GaussianProcessSearch(BatchSearch):
         super().__init__(space, rng)
         self.models = [HierarchicalModel(space) for _ in range(space.goal.signals)]
         self.model, self.classes = self.models[0], self.models[0].classes
-        self.incumbents = [_incumbent(case, self.models, rng) for case in space.cases or (space,)]
+        self.incumbents = [_incumbent(case, self.models, rng) for case in space.every_case]
         self.incumbent = next(each for each in self.incumbents if each.space is space.own_case)
         self._answers = [Answer(each.plan) for each in self.incumbents]
         self._widths, self._is_final = typical_widths(space), True

@@ -25,7 +25,7 @@ class Sensitivity:
 
     def __init__(self, space: Space, models: list[HierarchicalModel], plan: Array) -> None:
         self._space, self._plan, model = space, plan, models[0]
-        self._forecast = None if space.is_plain else PlanPosterior(space.goal, models, plan)
+        self._posterior = None if space.is_plain else PlanPosterior(space.goal, models, plan)
         fine = typical_widths(space) / c.MARGINS_PER_WIDTH
         self.sizes = np.where(space.divisible & (fine < 1), 10 ** np.floor(np.log10(fine)), 1)
         moves = np.vstack([np.zeros(space.types), np.diag(self.sizes), -np.diag(self.sizes)])
@@ -36,8 +36,8 @@ class Sensitivity:
             prediction = each.predict(shares)
             possible = (shares == wanted).all(1) & each.allowed(shares)
             saving = (prediction.mean[0] - prediction.mean) * model.unit
-            if self._forecast and j < space.classes:
-                saving = _own_saving(self._forecast, space, j, shares, saving)
+            if self._posterior and j < space.classes:
+                saving = _own_saving(self._posterior, space, j, shares, saving)
             elif space.has_reserve and j == space.classes:
                 possible[1:] &= ~np.tile(np.broadcast_to(space.free, space.types), 2)
             self.saving[j] = np.where(possible, saving, -np.inf)[1:].reshape(2, -1)
@@ -76,7 +76,7 @@ class Sensitivity:
         self, kind: int, steps: dict[int, float], mean: float, variance: float
     ) -> Estimate | None:
         """The saving from these rows' steps, if the plan may take them."""
-        space, now = self._space, self._forecast
+        space, now = self._space, self._posterior
         if now is None or mean == -np.inf:
             return _estimate(mean, variance)
         plan = self._plan.copy()

@@ -28,7 +28,7 @@ class ConstrainedSearch(BatchSearch):
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._cases = space.cases or (space,)
+        self._cases = space.every_case
         self._own = self._cases.index(space.own_case)
         self._log = SystemRuns()
         self._forecast: Forecast | None = None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from allocator import Result
 from allocator.errors import listed
+from allocator.estimate import in_full
 from allocator.limits import Target
 from allocator.models.inquiry import Inquiry
 from allocator.models.queues.cost import SHARES, QueueCost, places_in
@@ -127,7 +128,7 @@ def plan_cautions(
             )
     stand_in = " ".join(dict.fromkeys(_STAND_INS[output] for output in asked or ["late"]))
     curve = result.frontier
-    if curve and (values := [f"{x:,.12g}" for x, p in curve.plans.items() if _growing(cost, p)]):
+    if curve and (values := [in_full(x) for x, p in curve.plans.items() if _growing(cost, p)]):
         yield (
             f"With {curve.vary} at {listed(values, 10, str)}, overload makes a queue's line grow "
             f"without end. {stand_in}"

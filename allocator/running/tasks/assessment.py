@@ -52,7 +52,8 @@ class Assessment:
         mean, error, count = _moments(costs)
         low = mean - self._half_widths(error, count, TAIL / len(mean))
         high = mean + self._half_widths(error, count, TAIL)
-        return _signed(Estimate(*(float(end.max()) for end in (mean, low, high))), self._sign)
+        worst = Estimate(*(float(end.max()) for end in (mean, low, high)))
+        return worst._negated() if self._problem.maximize else worst
 
     def saving(self, plan: Array, other: Array) -> Estimate:
         """By how much `plan` is better than the other, from paired runs."""
@@ -142,7 +143,3 @@ def _moments(samples: Array) -> tuple[Array, Array, Array]:
         mean = origin + np.nansum(samples - origin, 0) / count
         variance = np.nansum((samples - mean) ** 2, 0) / (count - 1)
         return mean, np.sqrt(variance / count), count
-
-
-def _signed(estimate: Estimate, sign: int) -> Estimate:
-    return estimate if sign > 0 else Estimate(-estimate.mean, -estimate.high, -estimate.low)

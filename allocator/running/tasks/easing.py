@@ -15,6 +15,7 @@ import pandas as pd
 
 from allocator.errors import InputError
 from allocator.estimate import Estimate
+from allocator.framing import total_name
 from allocator.limits import Limit, Spend, Target
 from allocator.methods.interface import ModelSearch
 from allocator.problem import Problem
@@ -79,13 +80,13 @@ def _totals(problem: Problem, plan: Array) -> Iterator[_Row]:
             step, used = _step(problem, i, total), float(plan[:, i].sum())
             easings = tuple(
                 _Easing(
-                    f"{amount:,.12g} {kind} in all",
+                    total_name(kind, amount),
                     partial(_space_with, problem, resources={**problem.resources, kind: amount}),
                 )
                 for amount in (total + step, total - step)
             )
             tight = total - used < step * (1 - SMALL_PART)
-            yield _Row(f"{total:,.12g} {kind} in all", used, tight, easings)
+            yield _Row(total_name(kind, total), used, tight, easings)
 
 
 def _step(problem: Problem, kind: int, size: float) -> float:
@@ -130,9 +131,7 @@ def _targets(problem: Problem) -> Iterator[_Row]:
 
 
 def _levels(target: Target) -> list[float]:
-    """Those of its ceilings, in the goal's order."""
-    ends = (1, target.at_most), (-1, target.at_least)
-    return [sign * end for sign, end in ends if end is not None]
+    return [level for _, level in target._ceilings]
 
 
 def _eased(target: Target, part: float) -> Target:

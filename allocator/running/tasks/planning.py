@@ -151,7 +151,7 @@ class Planning(Task[Result]):
         return Confirmation(points, runs, seeds, self._repeatability, **more)
 
     def _answers(self) -> list[Answer]:
-        cases = self.space.cases or (self.space,)
+        cases = self.space.every_case
         if self.method is None:
             return [Answer(self._given)]
         if self._searching is None:
@@ -217,14 +217,14 @@ def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> As
     groups = [limit for limit in problem.limits if isinstance(limit, Group)]
     free = tuple(kind for kind, total in problem.resources.items() if total is None)
     return Asked(
-        problem._question.priced,
-        problem._question.named,
-        free,
-        problem._today is not None or not free or math.isfinite(problem._framing.spend),
-        problem._question.unsummed,
-        likely,
-        tuple(name for name, plan in baselines.items() if problem._broken_limit(plan)),
-        tuple((group.resource, frozenset(group.classes)) for group in groups),
+        priced=problem._question.priced,
+        named=problem._question.named,
+        free=free,
+        has_start=problem._today is not None or not free or math.isfinite(problem._framing.spend),
+        unsummed=problem._question.unsummed,
+        likely=likely,
+        infeasible=tuple(name for name, plan in baselines.items() if problem._broken_limit(plan)),
+        groups=tuple((group.resource, frozenset(group.classes)) for group in groups),
     )
 
 

@@ -145,7 +145,7 @@ class Searching:
         if len(amounts) != space.classes * space.types:
             return False
         table = np.reshape(amounts, (space.classes, space.types))
-        return any(case.holds(case.with_reserve(table)) for case in space.cases or (space,))
+        return any(case.holds(case.with_reserve(table)) for case in space.every_case)
 
     def _refuse(self, what: str) -> NoReturn:
         raise AllocatorError(f"The method {self._method.name!r} is faulty: it asked for {what}.")

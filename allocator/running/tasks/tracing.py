@@ -11,6 +11,7 @@ import pandas as pd
 
 from allocator.checks import number, one_of, refuse, within_limit
 from allocator.errors import InputError, listed, located
+from allocator.estimate import in_full
 from allocator.limits import Limit, Moves, Spend, Target
 from allocator.methods.interface import Answer
 from allocator.outputs import SPEND, TOTAL
@@ -36,7 +37,7 @@ class Tracing(Planning):
         self._kind, own = _kind_and_value(checked_problem(problem), vary)
         self._cases = []
         for value in self._values:
-            with located(f"With {vary} at {value:,.12g}: "):
+            with located(f"With {vary} at {in_full(value)}: "):
                 self._cases.append(self._case(problem, *self._question_at(problem, value)))
         middle = self._values[len(self._values) // 2]
         case = int(np.abs(np.subtract(self._values, middle if own is None else own)).argmin())
@@ -100,7 +101,7 @@ class Tracing(Planning):
     def _doubts(self, answers: list[Answer]) -> Iterator[str]:
         """A start that suits one value cannot suit them all, so nothing is said of it."""
         pairs = zip(self._values, answers, strict=True)
-        if doubtful := [f"{value:,.12g}" for value, answer in pairs if answer.chance < DOUBTFUL]:
+        if doubtful := [in_full(value) for value, answer in pairs if answer.chance < DOUBTFUL]:
             yield (
                 f"With {self._vary} at {listed(doubtful, 10, str)}, no plan was found that is "
                 "likely to meet every target. The one that comes nearest is given."
@@ -116,7 +117,7 @@ def _checked(values: Iterable[float]) -> list[float]:
         raise InputError("A frontier needs two values or more. For one, use allocate.")
     for value, following in pairwise(numbers):
         if value == following:
-            raise InputError(f"values holds {value:,.12g} twice.")
+            raise InputError(f"values holds {in_full(value)} twice.")
     return [int(value) for value in numbers] if all(v.is_integer() for v in numbers) else numbers
 
 

@@ -118,7 +118,7 @@ class Worth(Planning):
     def _confirm(self, changes: list[Change], repeats: int, trial: int) -> Confirmation:
         """A change of the reserve needs no run."""
         needed = [change for change in changes if change.row < self.space.classes]
-        points = list(dict.fromkeys(point for change in needed for point in self._pair(change)[2]))
+        points = [point for change in needed for point in self._pair(change)[2]]
         seeds = partial(run_seed, self.options.seed, f"worth {trial}")
         by_class = not self.space.goal.is_plain
         return self._confirmation(points, repeats, seeds, stage="worth", by_class=by_class)
