@@ -1,25 +1,18 @@
 """The one loop: ask, run, keep, tell. Ctrl-C is held back until there is an answer to give."""
 
 import math
-import signal
-import threading
 from contextlib import closing
 from time import monotonic
-from types import FrameType
 
 from allocator.errors import JournalError, SimulationError
 from allocator.result import Result
 from allocator.running.coordinator import Answer, Coordinator, Task
-from allocator.running.journal.store import Journal
+from allocator.running.ctrl_c import CtrlCGate
 from allocator.running.options import Options
-from allocator.running.simulator import Job, Simulator
-from allocator.running.tasks.repeatability import difference
+from allocator.running.simulator import Simulator
+from allocator.running.spot_check import spot_check
 from allocator.running.workers.blas import one_thread
-from allocator.running.workers.runners import Parallel, Pool, Serial
-
-Runner = Serial | Parallel
-
-SPOT_CHECKS = 3
+from allocator.running.workers.runners import Parallel, Pool, Runner, Serial
 
 
 class Interrupted(KeyboardInterrupt):
@@ -34,36 +27,6 @@ class Interrupted(KeyboardInterrupt):
         return f"The best plan so far, also in this exception's .result, is\n{plan}"
 
 
-class CtrlCGate:
-    """Lets Ctrl-C through only while `open`, or when it is pressed a second time."""
-
-    def __init__(self) -> None:
-        self.open = False
-        self.pressed = False
-        self._installed = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-
-    def __enter__(self) -> "CtrlCGate":
-        if self._installed:
-            signal.signal(signal.SIGINT, self._press)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if self._installed:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def check(self) -> None:
-        if self.pressed:
-            raise KeyboardInterrupt
-
-    def _press(self, number: int, frame: FrameType | None) -> None:
-        again, self.pressed = self.pressed, True
-        if self.open or again:
-            raise KeyboardInterrupt
-
-
 def carry_out(task: Task[Answer]) -> Answer:
     """Make a task's runs. Where its answer is a plan, whatever cuts it short carries the best."""
     deadline = monotonic() + (task.options.time_limit or math.inf)
@@ -71,7 +34,7 @@ def carry_out(task: Task[Answer]) -> Answer:
         runner = _runner(task.simulator, task.options)
         try:
             if coordinator.journal and not coordinator.journal.model_is_known():
-                _spot_check(coordinator.journal, task.simulator, runner, gate)
+                spot_check(coordinator.journal, task.simulator, runner, gate)
             coordinator.begin()
             try:
                 stopped = _work(coordinator, runner, gate, deadline)
@@ -124,27 +87,3 @@ def _runner(simulator: Simulator, options: Options) -> Runner:
         return ExecutorPool(simulator, options.executor, options.run_timeout)
 
     return Parallel(start_pool, options.retries)
-
-
-def _spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: CtrlCGate) -> None:
-    """The model was edited: keep the journal only if a few of its runs still come out the same."""
-    by_class: dict[object, Job] = {}
-    for job, reply in journal.stored.items():
-        key = job.amounts if job.row is None else job.row
-        if reply.values and (key not in by_class or any(reply.values)):
-            by_class[key] = job
-    jobs = list(by_class.values())
-    waiting = set(jobs[:: -(-len(jobs) // SPOT_CHECKS)])
-    runner.add(sorted(waiting))
-    gate.open = True
-    while waiting:
-        for job, reply in runner.collect(math.inf):
-            waiting.remove(job)
-            if reply.failure:
-                raise simulator.error(job, reply)
-            if gave := difference(journal.stored[job], reply, journal.unnamed):
-                journal.refuse(
-                    f"belongs to a different model: the run of {simulator.describe(job)} gave "
-                    f"{gave[0]} then, and gives {gave[1]} now"
-                )
-    gate.open = False

@@ -126,3 +126,6 @@ class Parallel:
                 return [(job, Reply(failure=f"lost its worker {times}: {batch.lost}"))]
         self._isolated.extend(batch.jobs)
         return []
+
+
+Runner = Serial | Parallel
