@@ -56,6 +56,7 @@ class Space:
     limits: Rules | None = None
     goal: Goal = Goal()
     cases: tuple["Space", ...] = ()
+    origin: Array | None = None  # the user's start, where a search begins again from another
 
     @property
     def is_plain(self) -> bool:
@@ -126,7 +127,8 @@ class Space:
         )
 
     def units_moved(self, allocation: Array) -> float:
-        return float((np.abs(allocation - self.start) * self.lot).sum() / 2)
+        origin = self.start if self.origin is None else self.origin
+        return float((np.abs(allocation - origin) * self.lot).sum() / 2)
 
     def with_reserve(self, plan: Array) -> Array:
         """The classes' rows of a plan, and then what they leave if there is a reserve."""

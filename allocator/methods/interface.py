@@ -9,6 +9,8 @@ import numpy as np
 from allocator.estimate import Estimate
 from allocator.space import Array, Space
 
+AMPLE_BUDGET, AMPLE_RUNS_A_WAY = 25, 10
+
 
 class Request(NamedTuple):
     """One run. A search never asks for the same request twice.
@@ -64,7 +66,8 @@ class Insight:
 
     `moves` holds only those that cannot be told from the plan, the most promising first. They and
     the margins keep the limits, and are not expected to miss a target that the plan meets.
-    `details` are shown to the user, such as the gain that was chosen.
+    `details` are shown to the user, such as the gain that was chosen. With less than the
+    `ample_budget`, staying at the start says nothing in its favour.
     """
 
     margins: list[Margin] = field(default_factory=list)
@@ -72,6 +75,7 @@ class Insight:
     details: dict[str, float | int | str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     noiseless: bool = False
+    ample_budget: int = 0
 
 
 class Checkpoint(NamedTuple):
@@ -136,6 +140,12 @@ class Method(Protocol):
 
     def begin(self, space: Space, names: tuple[str, ...], rng: np.random.Generator) -> Search:
         """Start a search with no runs granted yet. `names` are the classes'."""
+
+
+def ample_budget(space: Space) -> int:
+    """A system that gives no independent costs needs runs for every way in which a plan can move."""
+    ways = int(np.maximum((space.upper > space.lower).sum(0) - 1, 0).sum())
+    return max(AMPLE_BUDGET, AMPLE_RUNS_A_WAY * ways * (space.kind == "coupled"))
 
 
 def system_request(space: Space, allocation: Array, stream: int) -> Request:

@@ -95,11 +95,12 @@ class Acquisition:
         first = [self.points.index(point) == i for i, point in enumerate(self.points)]
         self.allowed = np.concatenate(allowed) & first
 
-        most = int(self.counts.argmax())
-        self.control = control = np.where(self.counts[0] > self.counts, 0, most)
+        usable = np.where([data.tally.is_broken(point) for point in self.points], -1, self.counts)
+        most = int(usable.argmax())
+        self.control = control = np.where(usable[0] > self.counts, 0, most)
         # Paired runs show only differences. Where levels matter, some shares must stand alone.
         relative = [stake.relative for own in stakes.values() for stake, *_ in own]
-        control[most] = 0 if all(relative) else most
+        control[most] = 0 if all(relative) and usable[0] >= 0 else most
         if not any(relative):
             control[:] = np.arange(len(control))
         coordinates = lattice.log_coordinates(shares)

@@ -25,6 +25,8 @@ from allocator.methods.gaussian_process.observations import Observations, Pooled
 from allocator.methods.gaussian_process.posterior import GaussianProcess, Link, Prediction
 from allocator.methods.gaussian_process.share_lattice import Lattice, Point, points, typical_widths
 from allocator.methods.gaussian_process.variance_components import pool
+from allocator.methods.hazards.cliffs import find_edges
+from allocator.methods.hazards.working_region import WorkingRegion
 from allocator.space import Array, Space
 
 
@@ -35,12 +37,16 @@ class ClassModel:
     """
 
     def __init__(self, lattice: Lattice, noise: NoiseModel, shared_weights: Array) -> None:
-        self.lattice, self.noise, self.data = lattice, noise, Observations()
-        self.processes = [GaussianProcess(lattice, shared) for shared in shared_weights]
-        self.log_likelihoods = np.zeros(c.LINKS)
-        self.noiseless = False
-        self.chosen = self.fits = self.fitted_at = self.compared_at = 0
+        self.lattice, self.data, self.noiseless = lattice, Observations(), False
         self.sample: Sample
+        self.unlearn(noise, shared_weights)
+
+    def unlearn(self, noise: NoiseModel, shared_weights: Array) -> None:
+        """Keep the runs, and nothing that was fitted to them."""
+        self.noise = noise
+        self.processes = [GaussianProcess(self.lattice, shared) for shared in shared_weights]
+        self.log_likelihoods = np.zeros(c.LINKS)
+        self.chosen = self.fits = self.fitted_at = self.compared_at = 0
 
     @property
     def process(self) -> GaussianProcess:
@@ -61,17 +67,30 @@ class ClassModel:
         return prediction._replace(mean=mean, difference_variance=variance, variance=own)
 
     def allowed(self, shares: Array) -> np.ndarray:
-        """False for shares far nearer to one that always fails than to any that has worked."""
-        failing = self.data.always_failing()
+        """False for shares beyond one that is broken, or far nearer to it than to any that work."""
         if self.data.runs and not self.data.costs:
             return (shares == self.lattice.start).all(1)
-        if not failing:
+        if not len(broken := self._broken()):
             return np.ones(len(shares), dtype=bool)
-        tried = self.lattice.log_coordinates(np.array([*self.data.costs, *failing]))
+        tried = self.lattice.log_coordinates(np.array([*self.data.costs, *broken]))
         apart = cdist(self.lattice.log_coordinates(shares), tried)
         # A share next to a failure gets its own chance; the edge of the failures is found so.
-        to_worked, to_failing = apart[:, : -len(failing)].min(1), apart[:, -len(failing) :].min(1)
-        return (to_failing > 0) & (to_worked <= c.FAILURE_DISTANCE_RATIO * to_failing)
+        to_worked, to_broken = apart[:, : -len(broken)].min(1), apart[:, -len(broken) :].min(1)
+        near = (to_broken > 0) & (to_worked <= c.FAILURE_DISTANCE_RATIO * to_broken)
+        return near & ~self._region().surely_bars(shares)
+
+    def may_not_work(self, shares: Array) -> np.ndarray:
+        """True for shares beyond all that have worked, on the side of one that is broken."""
+        if not self.data.costs or not len(self._broken()):
+            return np.zeros(len(shares), dtype=bool)
+        return self._region().may_bar(shares)
+
+    def _broken(self) -> Array:
+        tally = self.data.tally
+        return tally.broken(surely=True) if tally.has_breakdowns else np.zeros(0)
+
+    def _region(self) -> WorkingRegion:
+        return WorkingRegion(self.data.tally, self.lattice.width[None])
 
     def cliff_heights(self, prediction: Prediction) -> Array:
         """How far each prediction lies below the best of the smaller shares that were run."""
@@ -129,8 +148,7 @@ class HierarchicalModel:
     """The classes' models, which share what a few runs cannot tell. `rows` includes the reserve."""
 
     def __init__(self, space: Space) -> None:
-        noise_weights, self._shape = np.array(c.NOISE_WEIGHTS), np.array(c.VARIANCE_FUNCTION)
-        weights, typical = np.tile(c.KERNEL_WEIGHTS, (c.LINKS, 1)), typical_widths(space)
+        (noise_weights, weights), typical = self._first_weights(), typical_widths(space)
         self.rows = [
             ClassModel(Lattice(space, j, typical), NoiseModel(noise_weights, self._shape), weights)
             for j in range(space.rows)
@@ -138,11 +156,32 @@ class HierarchicalModel:
         self.classes = self.rows[: space.classes]
         self.origin, self.unit = 0.0, 1.0
         self.level = -np.inf  # the least that a class is held to, if any
-        self.noiseless = self._has_unit = False
+        self.noiseless = self._has_unit = self._has_cliffs = False
 
     @property
     def drew(self) -> bool:
         return any(each.data.drew for each in self.classes)
+
+    def review_cliffs(self, apply: bool) -> None:
+        """Set aside the shares over a cliff, or else none. Fits that held such shares are void."""
+        tallies = [each.data.tally for each in self.classes]
+        find_edges(tallies)
+        void = False
+        for each, tally in zip(self.classes, tallies, strict=True):
+            tally.edge = tally.edge if apply else np.inf
+            each.data.set_cliffs_aside()
+            if tally.all.most > tally.edge and each.fits:
+                void |= any(map(tally.is_over_the_edge, each.sample.points))
+        if void or (self._has_cliffs and not any(t.all.most > t.edge for t in tallies)):
+            noise_weights, weights = self._first_weights()
+            for each in self.classes:
+                each.unlearn(NoiseModel(noise_weights, self._shape), weights)
+            self._has_unit = False
+        self._has_cliffs = any(tally.all.most > tally.edge for tally in tallies)
+
+    def _first_weights(self) -> tuple[Array, Array]:
+        self._shape = np.array(c.VARIANCE_FUNCTION)
+        return np.array(c.NOISE_WEIGHTS), np.tile(c.KERNEL_WEIGHTS, (c.LINKS, 1))
 
     def rescale(self, lattices: list[Lattice]) -> None:
         """Compare shares in other coordinates from now on."""

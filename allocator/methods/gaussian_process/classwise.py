@@ -11,6 +11,8 @@ from allocator.methods.gaussian_process.acquisition import Acquisition, value_bo
 from allocator.methods.gaussian_process.class_model import ClassModel
 from allocator.methods.gaussian_process.gp_search import GaussianProcessSearch
 from allocator.methods.gaussian_process.share_lattice import Point, points
+from allocator.methods.hazards.cliffs import stranded
+from allocator.methods.hazards.prospecting import scouted_shares
 from allocator.methods.interface import Outcome, Request
 
 
@@ -46,6 +48,16 @@ class ClasswiseSearch(GaussianProcessSearch):
             Request(j, point, 0) for j, own in enumerate(shares) for point in points(own[:most])
         ]
 
+    def _scout(self) -> list[Request]:
+        batch, limit = _Batch(self.classes), c.SCOUTING_PART * self.granted
+        for j in stranded([each.data.tally for each in self.classes]) if self.spent < limit else ():
+            lattice, data = self.classes[j].lattice, self.classes[j].data
+            shares = scouted_shares(lattice.lower, lattice.upper, lattice.width)
+            listed = dict.fromkeys(points(lattice.coarsen(lattice.nearest(shares))))
+            for point in [point for point in listed if not data.count(point)][: c.SCOUT_BATCH]:
+                batch.bring(j, point, 1)
+        return batch.requests
+
     def _test_for_noise(self, left: int) -> list[Request]:
         """Repeat a few runs of middling cost."""
         runs = []
@@ -72,6 +84,8 @@ class ClasswiseSearch(GaussianProcessSearch):
         least = max(1, size // (c.CHOICES_PER_CLASS * self.space.classes))
         held, queue = {}, []
         for j, each in enumerate(self.classes):
+            for point in points(each.data.tally.to_repeat()):
+                batch.bring(j, point, c.MIN_DESIGN_RUNS)
             for incumbent in incumbents if any(m.classes[j].noiseless for m in self.models) else ():
                 for point in noiseless.challengers(incumbent, j, c.NOISELESS_BATCH):
                     batch.bring(j, point, 1)

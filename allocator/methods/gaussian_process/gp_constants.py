@@ -15,6 +15,7 @@ STEPS_PER_WIDTH = 4096  # a finer step would gain nothing, and lengthen the chai
 LOG_OFFSET = 0.5  # in widths: keeps the log coordinate finite at the lower bound
 SIGNIFICANT_BITS = 6  # of a share that is run, so that runs pile up on the same shares
 SMALL_LATTICE = 128  # up to so many shares, all are options
+PATCHY_LATTICE = 1024  # the same where some do not work: a few options would seldom add up
 MAX_EXTRAPOLATION = 2  # times the largest share run: beyond that the posterior says nothing
 LADDER_DIGITS = (15, 3)  # moves are 1..this times a power of two: with one type, with several
 RANDOM_MOVES = 16  # for each type after the first: they find gains that need several types
@@ -35,7 +36,6 @@ STRATUM_OFFSET = 0.7  # where in its stratum a perturbation lies: away from the 
 SIGN_DRAWS, DESIGN_RIDGE = 8, 1e-3  # designs compared; the ridge ranks singular ones too
 
 # --- observations
-FAILURES_TO_EXCLUDE = 2  # one failure may be chance
 MAX_SHARES = 72  # in one fit, whose time grows with the cube of this
 SPREAD_QUANTILE = 0.4  # below the median, since the design's smallest shares cost far the most
 RESOLUTION = 0.01  # of the way up to a ceiling: finer than any budget could tell
@@ -93,6 +93,7 @@ DISTINCT_PART = 0.7  # of the costs must differ for ties to count as rare
 # --- incumbent
 IMPROVEMENT_ROUNDS = 2  # the second looks around the shares that the first moved to
 CLIFF_CHANCE = 0.01  # that a share never run is as bad as the best smaller one that was
+DOUBT_PENALTY = 10  # times the range of its costs, on a last share that may not work
 FAILING_PENALTY = 1e3  # times the range of its costs: a class leaves a failing share if it can
 
 # --- plan_posterior
@@ -137,12 +138,14 @@ LAST_BATCH = 1.3  # a remainder of under so many batches is not worth splitting
 ERRORS_TO_LEAVE_EVEN, ERRORS_TO_LEAVE_CHOSEN = 2.0, 3.0  # a chosen start is likelier to be good
 ERRORS_TO_LEAVE_WORST = 1.0  # few classes' luck flatters it, and the start's worst is seldom run
 SELECTION_BIAS = 0.3  # in standard errors: choosing flatters every class that moved
+CLIFF_RETRY = 2  # cliffs that no plan could avoid are looked at again when the runs grow so much
 RESCALE_RATIO = 2  # between the incumbent's widths and the coordinates', at which they follow it
 EVEN_TOLERANCE = 1e-6  # of a divisible total
 RARE_EVENT_DIVISOR, MAX_RARE_EVENT_RUNS = 8, 100  # plan and start each get an eighth of the budget
 
 # --- classwise
 NOISE_TEST_QUANTILE = 0.6  # middling costs: the cheapest and dearest may be free of noise
+SCOUTING_PART, SCOUT_BATCH = 0.5, 3  # of the budget, at most; a stranded class's shares in a batch
 MIN_DESIGN_RUNS = 2  # a variance needs two
 INCUMBENT_PART = 0.16  # of a class's runs go to the share it holds, whatever the posterior says
 INCUMBENT_PART_IF_NO_LOSS = 0.7  # where it gave up resources and shows no loss, which may be rare

@@ -5,8 +5,8 @@ With e_j the standard error of class j's part of the saving, the incumbent repla
     posterior mean saving > z max(sqrt(sum_j e_j^2), SELECTION_BIAS sum_j e_j)               (1)
 
 where z is ERRORS_TO_LEAVE_EVEN for the even split, and otherwise ERRORS_TO_LEAVE_CHOSEN; or
-ERRORS_TO_LEAVE_WORST for the worst class. A start that is not likely to meet the ceilings is always
-replaced.
+ERRORS_TO_LEAVE_WORST for the worst class. A start that may not work, or is not likely to meet the
+ceilings, is always replaced.
 """
 
 import math
@@ -24,7 +24,7 @@ from allocator.methods.gaussian_process.limited_incumbent import LimitedIncumben
 from allocator.methods.gaussian_process.plan_posterior import PlanPosterior, Saving
 from allocator.methods.gaussian_process.sensitivity import Sensitivity
 from allocator.methods.gaussian_process.share_lattice import typical_widths
-from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request
+from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request, ample_budget
 from allocator.space import Array, Space, project
 
 
@@ -43,9 +43,12 @@ class GaussianProcessSearch(BatchSearch):
         self.incumbent = next(each for each in self.incumbents if each.space is space.own_case)
         self._answers = [Answer(each.plan) for each in self.incumbents]
         self._widths, self._is_final = typical_widths(space), True
+        self._cliffs_from = 0  # runs spent
         self._opening = [self._initial_design, self._test_for_noise, self._repeat_design]
 
     def propose(self, left: int) -> list[Request]:
+        if self.spent and (requests := self._scout()):
+            return requests
         while self._opening:
             if requests := self._opening.pop(0)(left):
                 return requests
@@ -57,6 +60,7 @@ class GaussianProcessSearch(BatchSearch):
 
     def learn(self, runs: list[tuple[Request, Outcome | None]]) -> None:
         self._record(runs)
+        self._review_cliffs()
         if not self._opening or self.spent >= self.granted:
             self._update()
 
@@ -81,6 +85,10 @@ class GaussianProcessSearch(BatchSearch):
     @abstractmethod
     def _watch_for_rare_events(self) -> list[Request]:
         """A model that draws random numbers may only seem noiseless, so keep repeating a while."""
+
+    def _scout(self) -> list[Request]:
+        """Runs that look for a share that works, for classes that have none."""
+        return []
 
     @property
     def noiseless(self) -> bool:
@@ -142,7 +150,7 @@ class GaussianProcessSearch(BatchSearch):
 
     def insight(self) -> Insight:
         if not self.history:
-            return Insight()
+            return Insight(ample_budget=ample_budget(self.space))
         steps = Sensitivity(self.space.own_case, self.models, self.best())
         noise = "none seen" if self.noiseless else "present"
         return Insight(
@@ -150,6 +158,7 @@ class GaussianProcessSearch(BatchSearch):
             steps.ties(),
             {"noise": noise, "batches": len(self.history)},
             noiseless=self.noiseless and not self.model.drew,
+            ample_budget=ample_budget(self.space),
         )
 
     def _update(self) -> None:
@@ -160,20 +169,47 @@ class GaussianProcessSearch(BatchSearch):
         for signal, model in enumerate(self.models):
             model.level = self._lowest_level(signal)
             model.update(self.incumbent.plan, everything=last)
-        for k, incumbent in enumerate(self.incumbents):
+        for incumbent in self.incumbents:
             incumbent.improve(self.spent / self.granted)
+        if self._is_stuck_on_a_cliff():
+            self._cliffs_from = c.CLIFF_RETRY * self.spent
+            self._review_cliffs()
+            self._update()
+            return
+        for k, incumbent in enumerate(self.incumbents):
             self._answers[k], cost = self._choose(incumbent)
             if incumbent is self.incumbent:
                 self.answer(self._answers[k].plan, cost)
 
+    def _review_cliffs(self) -> None:
+        if self.space.goal.objective is not None:
+            self.model.review_cliffs(apply=self.spent >= self._cliffs_from)
+
+    def _is_stuck_on_a_cliff(self) -> bool:
+        """Where there is too little to keep every class off them, their heights must be weighed."""
+        return any(
+            each.data.tally.all.most > each.data.tally.edge and not incumbent.allowed[j][0]
+            for incumbent in self.incumbents
+            for j, each in enumerate(self.classes)
+        )
+
+    def _works(self, plan: Array) -> bool:
+        """False if a class's share is broken, or may be."""
+        return all(
+            each.allowed(share[None])[0] and not each.may_not_work(share[None])[0]
+            for each, share in zip(self.classes, plan, strict=False)
+            if each.data.tally.has_breakdowns
+        )
+
     def _choose(self, incumbent: Incumbent) -> tuple[Answer, float]:
         """The incumbent or the start, and its objective."""
         space, model = incumbent.space, self.model
+        must_move = not self._works(space.start)
         if not space.goal.is_plain:
             start, best = (
                 PlanPosterior(space.goal, self.models, p) for p in (space.start, incumbent.plan)
             )
-            if start.chance < CONFIDENCE or _is_clear(best.saving_over(start), space):
+            if must_move or start.chance < CONFIDENCE or _is_clear(best.saving_over(start), space):
                 return Answer(incumbent.plan, best.chance), best.objective
             return Answer(space.start, start.chance), start.objective
         before, after, errors = 0.0, 0.0, []
@@ -182,7 +218,7 @@ class GaussianProcessSearch(BatchSearch):
             at = (prediction.shares == space.start[j]).all(1).argmax()
             before, after = before + prediction.mean[at], after + prediction.mean[0]
             errors.append(math.sqrt(prediction.difference_variance[at]))
-        moves = _is_clear(Saving(before - after, errors), space)
+        moves = must_move or _is_clear(Saving(before - after, errors), space)
         plan, cost = (incumbent.plan, after) if moves else (space.start, before)
         return Answer(plan), float(cost) * model.unit + model.origin * space.classes
 

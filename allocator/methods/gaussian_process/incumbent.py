@@ -11,6 +11,8 @@ The plan minimises sum_j m_j(x) over the options with the totals fixed: a multip
 No run will check the last plan, so there a share that was never run has added to its m_j(x)
 
     e_j(x) + CLIFF_CHANCE (its cliff height, from `ClassModel.cliff_heights`)                (2)
+
+and one that lies towards a broken share, beyond all that worked, is taken only if need be.
 """
 
 from typing import NamedTuple
@@ -102,7 +104,10 @@ class Incumbent:
             return prediction.mean.copy()
         error = np.sqrt(prediction.difference_variance)
         cliff = c.CLIFF_CHANCE * model.cliff_heights(prediction)
-        return prediction.mean + np.where(model.runs_at(prediction.shares), 0, error + cliff)  # (2)
+        means = prediction.mean + np.where(
+            model.runs_at(prediction.shares), 0, error + cliff
+        )  # (2)
+        return means + model.may_not_work(prediction.shares) * c.DOUBT_PENALTY * (1 + np.ptp(means))
 
     def _costs(self, row: int, costs: Array) -> Array:
         """Options that fail are barred; but to stay is always possible."""
@@ -114,10 +119,12 @@ class Incumbent:
         for j, (model, share) in enumerate(zip(self.rows, self.plan, strict=False)):
             each = [signal.rows[j] for signal in self.models]
             state = (*(n for m in each for n in (m.fits, m.chosen)), model.data.runs, *share)
+            state += (model.data.tally.edge, model.data.tally.all.failed, self.models[0].unit)
             if self._made_for.get(j) != state:
                 self._made_for[j] = state
                 run = model.sample.shares if model.fits else share[None]
-                options = self._lattice(j).options(share, run, self.rng)
+                small = c.PATCHY_LATTICE if model.data.tally.has_breakdowns else c.SMALL_LATTICE
+                options = self._lattice(j).options(share, run, self.rng, small)
                 for predictions, signal in zip(self.by_signal, each, strict=True):
                     predictions[j] = signal.predict(options)
                 self.allowed[j] = model.allowed(options)

@@ -21,27 +21,33 @@ from scipy.spatial.distance import cdist
 
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.share_lattice import Lattice, Point
+from allocator.methods.hazards.tally import Tally
 from allocator.space import Array
 
 
 class Observations:
-    """Every run of one class. In a panel a failed run is NaN, so later runs keep their place."""
+    """Every run of one class. In a panel a failed run is NaN, so later runs keep their place.
+
+    `costs` are of the shares that have worked.
+    """
 
     def __init__(self) -> None:
         self.panels: list[dict[Point, list[float]]] = [{}]
         self.costs: dict[Point, list[float]] = {}
-        self.failures: dict[Point, int] = {}
-        self.runs = 0
+        self.tally = Tally()
+        self._over: dict[Point, list[float]] = {}  # the costs of shares that are over a cliff
+        self.runs = self.failures = 0
         self.drew = self.repeated = self.varies = False
 
     def add(self, point: Point, cost: float, drew: bool) -> None:
         self.panels[-1].setdefault(point, []).append(cost)
         self.runs += 1
+        self.tally.add(point, cost)
         if math.isnan(cost):
-            self.failures[point] = self.failures.get(point, 0) + 1
+            self.failures += 1
             return
         self.drew |= drew
-        costs = self.costs.setdefault(point, [])
+        costs = self._over.get(point) or self.costs.setdefault(point, [])
         costs.append(cost)
         self.repeated |= len(costs) > 1
         self.varies |= cost != costs[0]
@@ -54,9 +60,13 @@ class Observations:
         """Runs of a share in the open panel, which is also the number of its next stream."""
         return len(self.panels[-1].get(point, ()))
 
-    def always_failing(self) -> list[Point]:
-        repeatedly = [p for p, times in self.failures.items() if times >= c.FAILURES_TO_EXCLUDE]
-        return [point for point in repeatedly if point not in self.costs]
+    def set_cliffs_aside(self) -> None:
+        """Follow the tally's edge."""
+        if not self._over and self.tally.all.most <= self.tally.edge:
+            return
+        every = self.costs | self._over
+        self._over = {p: costs for p, costs in every.items() if max(costs) > self.tally.edge}
+        self.costs = {p: costs for p, costs in every.items() if p not in self._over}
 
 
 class Sample:

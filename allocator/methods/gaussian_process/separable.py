@@ -10,6 +10,8 @@ from allocator.methods.gaussian_process.acquisition import Acquisition
 from allocator.methods.gaussian_process.gp_search import GaussianProcessSearch
 from allocator.methods.gaussian_process.incumbent import Incumbent
 from allocator.methods.gaussian_process.share_lattice import points
+from allocator.methods.hazards.tally import Tally, key
+from allocator.methods.hazards.working_region import WorkingRegion
 from allocator.methods.interface import Outcome, Request, system_request
 from allocator.solving.knapsack import Picks
 from allocator.space import Array, Space
@@ -26,6 +28,7 @@ class SeparableSearch(GaussianProcessSearch):
         super().__init__(space, rng)
         self._design: list[Array] = []
         self._asked: set[Request] = set()
+        self._plans = Tally()
         self._streams = self._panel_start = self._turn = 0
 
     def _record(self, runs: list[tuple[Request, Outcome | None]]) -> None:
@@ -35,6 +38,28 @@ class SeparableSearch(GaussianProcessSearch):
             for j, point in enumerate(shares):
                 if self.classes[j].data.count(point) == request.stream - self._panel_start:
                     self.add_run(j, point, outcome, j)
+        for request, outcome in runs:
+            self._plans.add(request.amounts, math.nan if outcome is None else 0)
+        if self._plans.all.failed and self._plans.all.finished:
+            self._lay_blame()
+
+    def _lay_blame(self) -> None:
+        """A run fails as a whole. Count it against the shares that one explanation suspects.
+
+        Each batch draws another, so a share that is blamed wrongly gets a new chance.
+        """
+        widths = np.array([each.lattice.width for each in self.classes])
+        cuts = WorkingRegion(self._plans, widths, interact=False).explanation(self.rng)
+        owners = np.abs(cuts.normals).argmax(1) // self.space.types
+        tallies = [each.data.tally for each in self.classes]
+        for tally in tallies:
+            tally.forgive()
+        for plan in self._plans.broken():
+            shares, times = plan.reshape(widths.shape), self._plans.runs[key(plan)].failed
+            barred = set(owners[cuts.excess(plan[None])[0] > 0].tolist())
+            for j in sorted(barred) or range(len(tallies)):
+                for _ in range(times * (not tallies[j].has_worked(shares[j]))):
+                    tallies[j].add(shares[j], math.nan)
 
     def _initial_design(self, left: int) -> list[Request]:
         space = self.space

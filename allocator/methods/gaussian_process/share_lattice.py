@@ -92,9 +92,11 @@ class Lattice:
         counts = np.round((self._most - self._least) / self.step).astype(int) + 1
         return self._least + np.indices(counts).reshape(len(counts), -1).T * self.step
 
-    def options(self, share: Array, run: Array, rng: np.random.Generator) -> Array:
+    def options(
+        self, share: Array, run: Array, rng: np.random.Generator, small: float = c.SMALL_LATTICE
+    ) -> Array:
         """The shares that a class may move to from `share`, which comes first."""
-        if self.size <= c.SMALL_LATTICE:
+        if self.size <= small:
             return distinct(np.vstack([share, self.all_shares()]))
         types = len(share)
         explored = np.maximum(np.maximum(run.max(0), share) - self.lower, self.width)

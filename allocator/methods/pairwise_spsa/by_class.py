@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from allocator.methods.hazards.cliffs import stranded
+from allocator.methods.hazards.prospecting import scouted_shares
 from allocator.methods.interface import Outcome, Request
+from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa.mixed_probes import Probe
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
+from allocator.methods.pairwise_spsa.retreat import Retreat
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
 from allocator.space import Array, Space
 
@@ -31,6 +35,7 @@ class _Turn:
     probe: Probe | None = None
     requests: tuple[Request, ...] = ()
     costs: dict[Request, float] = field(default_factory=dict)
+    scouts: bool = False
 
 
 class ClassSearch(PairwiseSearch):
@@ -43,6 +48,9 @@ class ClassSearch(PairwiseSearch):
         self._turns: list[deque[_Turn]] = [deque() for _ in names]
         self._open: deque[_Round] = deque()
         self._planned = 0
+        self._memories = [Retreat(self._scale[None]) for _ in names]
+        self._scouts: dict[int, list[tuple[float, ...]]] = {}  # the shares that each has yet to try
+        self._stranded: set[int] = set()
 
     def grant(self, runs: int) -> None:
         self._unspent += runs
@@ -94,6 +102,8 @@ class ClassSearch(PairwiseSearch):
             turn.probe = Probe(*probe)
             streams = self._streams(turn.round.number)
             plus, minus = tuple(turn.probe.plus.tolist()), tuple(turn.probe.minus.tolist())
+            if row in self._stranded and len(shares := self._shares_to_scout(row)) > 1:
+                turn.scouts, plus, minus = True, shares.pop(0), shares.pop(0)
             # A width below the precision of floats leaves the two runs at one point.
             second = streams[0] + 1 if plus == minus else streams[1]
             turn.requests = Request(row, plus, streams[0]), Request(row, minus, second)
@@ -102,15 +112,51 @@ class ClassSearch(PairwiseSearch):
     def _meet(self, classes: list[int], turns: list[_Turn]) -> None:
         state, rows, round_ = self.recursion, np.array(classes), turns[0].round
         costs = np.array([[turn.costs[request] for request in turn.requests] for turn in turns])
-        if not np.isnan(costs).any():
+        j, k = np.array(turns[0].pair)[:, None]
+        if self._retreats and (way := self._way_back(classes, turns, costs)) is not None:
+            state.retreat(j, k, way[None])
+        elif not np.isnan(costs).any():
             probe = Probe(*np.array([turn.probe for turn in turns]).swapaxes(0, 1))
             gradients = state.control.gradients(rows, probe, *costs.T)
             other = gradients[1:] if len(rows) == 2 else np.zeros(gradients.shape)
-            j, k = np.array(turns[0].pair)[:, None]
             state.exchange(j, k, gradients[:1], other)
             round_.costs.update(zip(classes, (costs.sum(1) / 2).tolist(), strict=True))
         round_.amounts.update((row, state.point[row].copy()) for row in classes)
         round_.unfinished -= 1
+
+    def _way_back(self, classes: list[int], turns: list[_Turn], costs: Array) -> Array | None:
+        """What the first class should take from its partner; None if the runs gave gradients."""
+        memories = [self._memories[row] for row in classes]
+        for memory, turn, own in zip(memories, turns, costs, strict=True):
+            memory.note(np.array([request.amounts for request in turn.requests]), own)
+        if len(memories) == 2:
+            memories[0].compare(memories[1])
+            memories[1].compare(memories[0])
+        if sum(memory.was_misled() for memory in memories):
+            self.recursion.forget(np.array(classes))
+        self._stranded.difference_update(classes)
+        self._stranded.update(classes[at] for at in stranded([each.tally for each in memories]))
+        ways = [
+            memory.way_back(np.array(turn.probe[:2]))
+            for memory, turn in zip(memories, turns, strict=True)
+            if turn.probe
+        ]
+        if all(way is None for way in ways) and not any(turn.scouts for turn in turns):
+            for memory, own in zip(memories, costs, strict=True):
+                memory.use(own)
+            return None
+        signed = [sign * way for sign, way in zip((1, -1), ways, strict=False) if way is not None]
+        return sum(signed, np.zeros(self._space.types))
+
+    def _shares_to_scout(self, row: int) -> list[tuple[float, ...]]:
+        if row not in self._scouts:
+            space = self._space
+            shares = scouted_shares(space.lower[row], space.upper[row], self._scale)
+            shares = np.where(space.divisible, shares, np.round(shares))
+            shares = np.clip(shares, space.lower[row], space.upper[row])
+            most = c.FLAT_SCOUTS if self._memories[row].tally.all.finished else None
+            self._scouts[row] = list(dict.fromkeys(map(tuple, shares.tolist())))[:most]
+        return self._scouts[row]
 
     def _go_on(self, classes: list[int]) -> None:
         for row in classes:

@@ -15,6 +15,7 @@ from allocator.methods.pairwise_spsa.capped_probes import CappedProbe
 from allocator.methods.pairwise_spsa.capped_recursion import CappedRecursion
 from allocator.methods.pairwise_spsa.mixed_probes import Probe
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
+from allocator.methods.pairwise_spsa.retreat import Retreat
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
 from allocator.methods.pairwise_spsa.schedules import Pairs
 from allocator.space import Array, Space
@@ -27,6 +28,7 @@ class SystemSearch(PairwiseSearch):
         super().__init__(settings, space, names, rng)
         self._round: tuple[Pairs, Probe] | None = None
         self._asked: list[Request] = []
+        self._retreat = Retreat(np.tile(self._scale, (space.classes, 1)))
         self._last_run = space.start[: space.classes]
         self._outcomes: dict[Request, Outcome | None] = {}
 
@@ -41,10 +43,25 @@ class SystemSearch(PairwiseSearch):
         if len(self._outcomes) < 2:
             return
         plus, minus = (self._outcomes.pop(asked) for asked in self._asked)
-        if plus is not None and minus is not None:
+        if (way := self._way_back(plus, minus)) is not None:
+            j, k = self._round[0].T
+            self.recursion.retreat(j, k, (way[j] - way[k]) / 2 if k[0] < len(way) else way[j])
+        elif plus is not None and minus is not None:
             self._meet(*self._round, np.array(plus.costs), np.array(minus.costs))
         self._end_round(2)
         self._begin_round()
+
+    def _way_back(self, *outcomes: Outcome | None) -> Array | None:
+        if not self._retreats:
+            return None
+        plans = np.array([request.amounts for request in self._asked])
+        costs = np.array([sum(o.costs) if o else np.nan for o in outcomes])
+        self._retreat.note(plans, costs)
+        if self._retreat.was_misled():
+            self.recursion.forget(np.arange(self._space.classes))
+        if (way := self._retreat.way_back(plans)) is None:
+            self._retreat.use(costs)
+        return None if way is None else way.reshape(self._space.classes, -1)
 
     def _begin_round(self) -> None:
         while self._round is None and (pairs := self._take_round(2)) is not None:

@@ -100,7 +100,8 @@ class CappedRecursion(Recursion):
         spent = np.clip(cost, np.where(self._demand[j] > 0, 0, -np.inf), self._money[j])
         for at in np.flatnonzero(cost != spent):
             row, ends = j[at], (least[at], most[at])
-            amount[at] = _afford(wanted[at], self.gains[row], ends, prices[at], spent[at])
+            gains = self.gains[row] if self.gains[row].any() else np.ones(len(ends[0]))
+            amount[at] = _afford(wanted[at], gains, ends, prices[at], spent[at])
         self.point[j] += amount
         self._room[j] -= caps.signs[j] * amount[:, caps.kinds]
         self._money[j] = np.maximum(self._money[j] - (amount * prices).sum(1), 0)

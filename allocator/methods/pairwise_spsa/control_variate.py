@@ -56,6 +56,9 @@ class ControlVariate:
         self._adapt(rows, each * expected.sum(), innovation, each * drift.sum(), level)
         return self._correct(rows, probe, innovation / sides, each * transfers)
 
+    def forget(self, rows: Rows) -> None:
+        self._slope[rows], self._sizes[rows], self._level[rows] = 0, 0, np.nan
+
     def _predict(self, rows: Rows, probe: Probe) -> tuple[Array, Array]:
         """By the running slopes: the difference, and the change of level since the last probe."""
         slope, centre = self._slope[rows], (probe.plus + probe.minus) / 2

@@ -28,6 +28,14 @@ NOISE_TO_SIGNAL = 0.25  # above this, a difference is noisy
 NOISE_TO_LEVEL = 0.6  # above this, common random numbers cancel little of the noise
 WIDENING, WIDEST = 1.25, 4.0  # of a probe, in one turn and in all: wider probes are more biased
 
+# --- retreat
+OVERSHOOT = 2  # a pair's exchange gives each of its classes half of the way
+CLASS_CLIFF_RATIO = (
+    50  # of a cliff to two classes' other costs: they say less than all classes would
+)
+FEW_RUNS = 8  # until then, any new cost may make a cliff plain
+FLAT_SCOUTS = 12  # shares tried by a class whose cost is high and flat, which may be all it is
+
 # --- averaging
 RECENCY = 3  # round t has a weight near t squared, so the later half has 7/8 of the weight
 CHECKPOINTS = 100  # the history gains a point when the runs have grown by one part in this

@@ -113,6 +113,19 @@ class Recursion:
         if self.has_slack and k[0] < self.classes:
             self._level_slack(j + self.classes, k + self.classes)
 
+    def retreat(self, j: Rows, k: Rows, wanted: Array) -> None:
+        """Pass these amounts from k to j, as far as the bounds allow. It is not a meeting."""
+        self._transfer(j, k, wanted)
+        if self.has_slack and k[0] < self.classes:
+            self._level_slack(j + self.classes, k + self.classes)
+
+    def forget(self, rows: Rows) -> None:
+        """Drop the running sizes of these classes' gradients, which a cliff has inflated."""
+        self._spread[rows] = self._meetings[rows] = 0
+        if self.has_slack:
+            self._spread[rows + self.classes] = self._meetings[rows + self.classes] = 0
+        self.control.forget(rows)
+
     def _update_spread(self, j: Rows, k: Rows, difference: Array, known: Array) -> Array:
         # A class's slope against its slack is on another scale than against a class.
         keeper = j if k[0] < self.classes else k

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocator.methods.interface import Insight, Outcome, Request
+from allocator.methods.interface import Insight, Outcome, Request, ample_budget
 from allocator.methods.pairwise_spsa import pairwise_constants as c
 from allocator.methods.pairwise_spsa import schedules
 from allocator.methods.pairwise_spsa.averaging import IterateAverage
@@ -35,6 +35,8 @@ class PairwiseSearch:
         groups = self._groups()
         self._average = IterateAverage(space, self.recursion.point, groups, settings.average)
         self.history = self._average.history
+        self._retreats = settings.gain is None and not settings.grid
+        self._scale = np.where(self.recursion.share > 0, self.recursion.share, 1)
         self._unspent = 0
         self._requests: list[Request] = []
         self._begun = self._told = self._drew = False
@@ -57,7 +59,12 @@ class PairwiseSearch:
             "gain": self._last_gain(),
         }
         noiseless = self._told and not self._drew
-        return Insight(details=details, warnings=list(self._warnings()), noiseless=noiseless)
+        return Insight(
+            details=details,
+            warnings=list(self._warnings()),
+            noiseless=noiseless,
+            ample_budget=ample_budget(self._space),
+        )
 
     def _mended(self, point: Array) -> Array | None:
         """A whole plan beside a point that keeps the limits. Neither has the reserve."""

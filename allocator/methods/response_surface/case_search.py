@@ -20,11 +20,12 @@ import numpy as np
 from scipy.special import logsumexp, ndtri, stdtr
 
 from allocator.goal import CONFIDENCE
+from allocator.methods.hazards.tally import key
 from allocator.methods.interface import Answer
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.forecast import Belief, Beliefs, Forecast, View
 from allocator.methods.response_surface.local_moves import Ladder, held, movable
-from allocator.methods.thompson_sampling.plan_lattice import Box, distinct, key
+from allocator.methods.thompson_sampling.plan_lattice import Box, distinct
 from allocator.rules import Mask
 from allocator.space import Array, Space
 
@@ -120,7 +121,9 @@ class CaseSearch:
             checked = self._best(proven=True)
             errors = self.excess(c.NEAREST_ERRORS)
             best = checked if errors[checked] <= c.TRIED_EXCESS * errors[best] else best
-        if self.goal.objective is not None and self.usable[1] and chances[1] >= CONFIDENCE:
+        log = self._forecast.log
+        works = self.usable[1] and (self._tried()[1] or not log.tally.has_breakdowns)
+        if self.goal.objective is not None and works and chances[1] >= CONFIDENCE:
             saving, error = self.saving(self.plans[1], self.plans[best])
             best = best if saving > c.START_MARGIN * error else 1
         return Answer(self.plans[best], float(chances[best]))

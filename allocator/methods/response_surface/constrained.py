@@ -1,13 +1,16 @@
 """Fit the signals, find each case's best plans, and run those that would settle most."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy import sparse
 
 from allocator.estimate import Estimate
 from allocator.goal import CONFIDENCE
-from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request
+from allocator.methods.hazards.tally import key
+from allocator.methods.hazards.working_region import Cuts, WorkingRegion
+from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request, ample_budget
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.advice import tied_moves
 from allocator.methods.response_surface.case_search import CaseSearch
@@ -15,9 +18,9 @@ from allocator.methods.response_surface.forecast import Forecast
 from allocator.methods.response_surface.local_moves import bounds, scatter
 from allocator.methods.response_surface.run_design import choose_runs
 from allocator.methods.response_surface.trend import scales
-from allocator.methods.thompson_sampling.plan_lattice import Box, distinct, key
+from allocator.methods.thompson_sampling.plan_lattice import Box, distinct
 from allocator.methods.thompson_sampling.system_runs import SystemRuns
-from allocator.rules import Mask
+from allocator.rules import Mask, Rules
 from allocator.space import Array, Space
 
 Streams = list[list[Array]]
@@ -30,7 +33,9 @@ class ConstrainedSearch(BatchSearch):
         super().__init__(space, rng)
         self._cases = space.every_case
         self._own = self._cases.index(space.own_case)
-        self._log = SystemRuns()
+        self._log = SystemRuns(space.classes)
+        self._widths: list[int] = []
+        self._explanations: list[Cuts] = []
         self._forecast: Forecast | None = None
         self._searches: list[CaseSearch] = []
         self._centres = [case.start[: space.classes] for case in self._cases]
@@ -51,13 +56,20 @@ class ConstrainedSearch(BatchSearch):
         log = self._log
         for request, outcome in runs:
             plan = np.reshape(request.amounts, self._centres[0].shape)
-            if outcome and not self._forecast:
-                self._forecast = Forecast(self.space, log, list(map(len, outcome.signals)))
+            if outcome:
+                self._widths = list(map(len, outcome.signals))
+                log.judged = self._widths[0] * (self.space.goal.objective is not None)
             together = outcome and Outcome(sum(outcome.signals, ()), outcome.drew)
             log.add(plan, request.stream, together)
+        if log.review() or not self._forecast:
+            self._forecast = Forecast(self.space, log, self._widths) if log.plans else None
         if not self._forecast:
             self.answer(self._answer, math.nan)
             return
+        self._explanations = []
+        if log.tally.has_breakdowns:
+            scale = scales(self.space, self._centres[self._own])
+            self._explanations = WorkingRegion(log.tally, scale).explanations(self.rng)
         self._forecast.fit(np.array(self._centres))
         rounds = c.LAST_ROUNDS if self.spent >= self.granted else c.ROUNDS
         self._searches = [
@@ -109,6 +121,7 @@ class ConstrainedSearch(BatchSearch):
             moves=tied_moves(self.space.own_case, forecast, plan) if forecast else [],
             details={"plans tried": len(self._log.first)},
             noiseless=self._log.noiseless,
+            ample_budget=ample_budget(self.space),
         )
 
     def _search(
@@ -116,6 +129,8 @@ class ConstrainedSearch(BatchSearch):
     ) -> CaseSearch:
         assert self._forecast
         recalled = [self._log.plans[k] for k in self._log.first.values()][-c.MOST_RECALLED :]
+        if self._explanations:
+            case = _within(case, self._explanations[0].cautious(rng))
         search = CaseSearch(case, self._forecast, distinct([*known, *recalled]))
         fineness = c.FINEST ** (self.spent / self.granted)
         search.improve(rounds, fineness, self._box(case, known[0]), self._allowed, rng)
@@ -126,20 +141,15 @@ class ConstrainedSearch(BatchSearch):
         least, most = np.min([centre, *self._log.plans], 0), np.max([centre, *self._log.plans], 0)
         down, up = (c.EXPANSION * scales(case, ends) for ends in (least, most))
         down, up = np.where(case.divisible, [down, up], np.ceil([down, up]))
-        lower, upper = self._log.cut_to_successes(*bounds(case))
+        lower, upper = bounds(case)
         return np.maximum(least - down, lower), np.minimum(most + up, upper)
 
     def _allowed(self, plans: Array) -> Mask:
-        """False for a plan that has never worked, if the runs nearest to it all failed."""
-        log = self._log
-        if len(log.failed) < c.FAILED_NEIGHBOURS or not log.plans:
+        """False for a plan that is broken, or that most explanations of the breakdowns bar."""
+        if not self._explanations:
             return np.ones(len(plans), dtype=bool)
-        scale = scales(self.space, self._centres[self._own])
-        points, failed, worked = (
-            np.reshape(np.array(x) / scale, (len(x), -1)) for x in (plans, log.failed, log.plans)
-        )
-        to_failures = np.sort(cdist(points, failed), 1)[:, c.FAILED_NEIGHBOURS - 1]
-        return np.asarray(cdist(points, worked).min(1) <= to_failures)
+        risks = np.mean([cuts.bar(plans) for cuts in self._explanations], 0)
+        return np.asarray((risks <= c.MOST_RISK) & [not self._log.is_broken(x) for x in plans])
 
     def _next(self, left: int) -> Streams:
         log, forecast = self._log, self._forecast
@@ -174,7 +184,8 @@ class ConstrainedSearch(BatchSearch):
             return [log.untried(distinct([*ranked, *probes]))[:count]]
         first = distinct(plan for each in stakes for plan in each.plans[: each.leading])
         first = distinct([*log.untried(first), *self._searches[turn].scouts(c.SCOUTS)])
-        first = first[: max(count // 2, 1)]
+        suspects = log.tally.to_repeat().reshape(-1, *centre.shape)
+        first = distinct([*suspects, *first])[: max(count // 2, 1)]
         return choose_runs(forecast, stakes, probes, first, count)
 
     def _spread(self, left: int) -> Streams:
@@ -184,6 +195,19 @@ class ConstrainedSearch(BatchSearch):
         each, plans = -(-count // len(self._cases)), []
         for case, centre in zip(self._cases, self._centres, strict=True):
             plans += [centre, *scatter(case, centre, size, each, bounds(case), self.rng)][:each]
-        plans = [x for x in distinct(plans) if not self._log.always_fails(x)]
+        plans = [x for x in distinct(plans) if not self._log.is_broken(x)]
         plans = self._log.untried(plans) if self._log.noiseless else plans
         return [plans[k : k + c.FIRST_STREAM] for k in range(0, len(plans), c.FIRST_STREAM)]
+
+
+def _within(case: Space, cuts: Cuts) -> Space:
+    """With the cuts as further limits, so that climbs can follow an edge."""
+    count, rules = len(cuts.limits), case.rules
+    if not count:
+        return case
+    leaving, least = np.zeros((count, case.types)), np.full(count, -np.inf)
+    more = Rules(
+        ("",) * count, sparse.csr_array(cuts.normals), leaving, least, cuts.limits, rules.today
+    )
+    more = more if case.limits is None else case.limits.then(replace(more, today=case.limits.today))
+    return replace(case, limits=more)

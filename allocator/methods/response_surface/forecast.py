@@ -18,11 +18,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import stdtr
 
 from allocator.goal import Goal
+from allocator.methods.hazards.tally import key
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.output_model import Data, OutputModel
 from allocator.methods.response_surface.run_noise import Index
 from allocator.methods.response_surface.trend import coordinates, scales
-from allocator.methods.thompson_sampling.plan_lattice import key
 from allocator.methods.thompson_sampling.system_runs import SystemRuns
 from allocator.rules import Mask
 from allocator.space import Array, Space

@@ -135,7 +135,7 @@ ROUNDS, LAST_ROUNDS = 2, 5  # of climbing after a batch, and for an answer
 PATIENCE, PATIENCE_AN_ENTRY = 40, 6  # runs with no gain that end a noiseless search
 EASING_CAUTIONS = 0.0, 3.3  # the confidence's margin, less and more by as much again: an interval
 UNKNOWN_CHANCE = 0.5  # of meeting the ceilings, before any run
-FAILED_NEIGHBOURS = 2  # a plan is shunned if so many of the nearest runs all failed
+MOST_RISK = 0.6  # the part of the breakdowns' explanations that may bar a plan that is run
 
 # --- advice
 QUANTILE = 1.96  # 95% intervals

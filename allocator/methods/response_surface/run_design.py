@@ -11,10 +11,11 @@ open stream sharpens differences; one on a new stream is worth more where a leve
 
 import numpy as np
 
+from allocator.methods.hazards.tally import key
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.case_search import Stakes
 from allocator.methods.response_surface.forecast import Forecast, View
-from allocator.methods.thompson_sampling.plan_lattice import distinct, key
+from allocator.methods.thompson_sampling.plan_lattice import distinct
 from allocator.space import Array
 
 

@@ -9,16 +9,20 @@ With F(x; w) the model of `surrogate`, each candidate has its own draw and its o
 `block_descent` minimises the additive part of F(.; w) in the region. The minimisers of all the
 draws, the incumbent and its best neighbours make a pool, from which each draw takes its lowest
 plan by the whole of F that its stream does not yet hold. The incumbent minimises the posterior
-mean in the same way; for a noiseless cost it is the lowest plan run.
+mean in the same way; for a noiseless cost it is the lowest plan run. Where plans have broken down,
+each draw also keeps within `fences` of its own, and the incumbent within those of nearly all.
 """
 
 from collections.abc import Iterator
+from itertools import cycle, islice
 
 import numpy as np
 
+from allocator.methods.hazards.working_region import Cuts, WorkingRegion, are_safe
 from allocator.methods.thompson_sampling import ts_constants as c
 from allocator.methods.thompson_sampling.block_descent import descend
-from allocator.methods.thompson_sampling.plan_lattice import Box, PlanLattice, distinct
+from allocator.methods.thompson_sampling.fences import Fences
+from allocator.methods.thompson_sampling.plan_lattice import Box, Mask, PlanLattice, distinct
 from allocator.methods.thompson_sampling.surrogate import Surrogate
 from allocator.methods.thompson_sampling.system_runs import SystemRuns
 from allocator.space import Array, project, round_balanced
@@ -37,10 +41,19 @@ class ThompsonSampler:
         self._all_plans = lattice.all_plans(c.MOST_ENUMERATED)
         self._widest = int(np.clip(lattice.dimensions + c.STREAM_SPARE, *c.STREAM_RUNS))
         self.model: Surrogate | None = None
+        self._explanations: list[Cuts] = []
         self.incumbent, self.steps, self.width = lattice.space.start, lattice.unit, self._widest
 
     def refit(self) -> None:
         lattice, log = self._lattice, self._log
+        if log.review():
+            self.model = None
+        self._explanations = []
+        if log.plans and log.tally.has_breakdowns:
+            region = WorkingRegion(log.tally, lattice.scale[: lattice.space.classes])
+            self._explanations = region.explanations(self._rng)
+            if not self._are_safe(self.incumbent[None])[0]:
+                self.incumbent = log.plans[log.lowest]
         if not log.varies:
             return
         if log.noiseless:
@@ -59,7 +72,10 @@ class ThompsonSampler:
         if not log.noiseless:
             lower, upper = lattice.box(self.incumbent, c.INCUMBENT_RADIUS)
             box = np.minimum(lower, model.seen[0]), np.maximum(upper, model.seen[1])
-            pool = self._pool(model, model.weights[None], box)
+            fences = Fences(lattice.space, [cuts.tight() for cuts in self._explanations[:1]])
+            pool = self._pool(model, model.weights[None], box, fences)
+            if self._explanations:
+                pool = np.array([*pool[self._are_safe(pool)], *log.plans[-c.MOST_RECALLED :]])
             self.incumbent = pool[(model.features(pool) @ model.weights).argmin()]
 
     def candidates(self, count: int) -> Streams:
@@ -68,9 +84,9 @@ class ThompsonSampler:
             firsts = range(0, count, self.width)
             drawn = (distinct([self.incumbent, *self._random_plans(self.width)]) for _ in firsts)
             return [s[: min(self.width, count - k)] for s, k in zip(drawn, firsts, strict=True)]
-        weights, box = self._draw(self.model, count)
-        pool = self._pool(self.model, weights, box)
-        scores = weights @ self.model.features(pool).T
+        weights, box, fences = self._draw(self.model, count)
+        pool = self._pool(self.model, weights, box, fences)
+        scores = fences.scored(weights @ self.model.features(pool).T, pool)
         width = min(self.width, len(pool))
         streams = [_pick(pool, scores[first : first + width]) for first in range(0, count, width)]
         for plans, jump in zip(streams, self._forced_jumps(self.model), strict=False):
@@ -85,18 +101,19 @@ class ThompsonSampler:
         if len(log.plans) - log.lowest > patience and not 0 < len(plans) <= left:
             return []
         if model:
-            weights, box = self._draw(model, count)
-            plans = log.untried(self._pool(model, weights, box)) or plans
+            weights, box, fences = self._draw(model, count)
+            plans = log.untried(self._pool(model, weights, box, fences)) or plans
             if jumps := log.untried(distinct(self._forced_jumps(model))):
                 return [jumps[: min(count, self.width)]]
         plans = plans or log.untried(distinct(self._random_plans(count)))
         if model and len(plans) > count:
-            plans = _pick(np.array(plans), weights @ model.features(np.array(plans)).T)
+            pool = np.array(plans)
+            plans = _pick(pool, fences.scored(weights @ model.features(pool).T, pool))
         plans = plans[:count]
         return [plans[first : first + self.width] for first in range(0, len(plans), self.width)]
 
-    def _draw(self, model: Surrogate, count: int) -> tuple[Array, Box]:
-        """Posterior draws of the weights, and for each the bounds that its plan must keep."""
+    def _draw(self, model: Surrogate, count: int) -> tuple[Array, Box, Fences]:
+        """Posterior draws of the weights, and for each the bounds and cuts that its plan keeps."""
         rng = self._rng
         mix = (rng.random((count, 1, 1)) + rng.random((count, len(self.incumbent), 1))) / 2
         radius = c.LEAST_RADIUS * (c.MOST_RADIUS / c.LEAST_RADIUS) ** mix
@@ -107,14 +124,20 @@ class ThompsonSampler:
         radius = np.repeat(radius, self._lattice.space.types, axis=2)
         radius[jumps, rows] = self._jump_radius()[rows]
         model.by_row(errors)[jumps, rows] *= c.JUMP_INFLATION
-        return model.weights + errors, self._lattice.box(self.incumbent, radius)
+        cuts = [each.cautious(rng) for each in islice(cycle(self._explanations), count)]
+        box = self._lattice.box(self.incumbent, radius)
+        return model.weights + errors, box, Fences(self._lattice.space, cuts)
+
+    def _are_safe(self, plans: Array) -> Mask:
+        whole = [not self._log.is_broken(plan) for plan in plans]
+        return are_safe(plans[:, : self._lattice.space.classes], self._explanations) & whole
 
     def _forced_jumps(self, model: Surrogate) -> Iterator[Array]:
         """Plans that give a small row far more than it has ever had, whatever the model expects."""
         lattice, incumbent = self._lattice, self.incumbent
         if len(self._log.plans) < c.FORCED_JUMP_RUNS * lattice.dimensions:
             return
-        far = self._log.cut_to_successes(*lattice.box(incumbent, self._jump_radius()))[1]
+        far = lattice.box(incumbent, self._jump_radius())[1]
         small = incumbent < lattice.space.lower + lattice.share
         unseen = small & (model.seen[1] - incumbent < c.JUMP_COVERED * (far - incumbent))
         for row in self._rng.permutation(np.flatnonzero(unseen[: lattice.space.classes].any(1))):
@@ -122,7 +145,7 @@ class ThompsonSampler:
             lower[row] = np.maximum(far[row], incumbent[row])
             point = project(incumbent, lattice.space.totals, lower, lattice.space.upper)
             plan = round_balanced(point, lattice.space.totals, lattice.space.divisible)
-            if not self._log.always_fails(plan):
+            if not self._explanations or self._are_safe(plan[None])[0]:
                 yield plan
 
     def _jump_radius(self) -> Array:
@@ -134,26 +157,40 @@ class ThompsonSampler:
         """Random plans around the incumbent, the wider the longer the cost has seemed flat."""
         lattice, incumbent = self._lattice, self.incumbent
         sd = c.RANDOM_SD * lattice.scales(incumbent)
-        if not self.model:
+        if not self.model and not self._explanations:
             sd *= 1 + min(len(self._log.plans) / c.WIDEN_EVERY, c.MOST_WIDENING)
         moves = self._rng.standard_normal((c.RANDOM_SURPLUS * count, *sd.shape)) * sd
-        return [lattice.space.nearest(incumbent + move) for move in moves]
+        if self._explanations:  # the region that works may be of any size
+            moves = np.concatenate([moves * size for size in c.SIZES_AMONG_BREAKDOWNS])
+        plans = [lattice.space.nearest(incumbent + move) for move in moves]
+        if self._explanations:  # those with the best chance of working come first
+            own = np.array(plans)[:, : lattice.space.classes]
+            risks = np.sum([cuts.bar(own) for cuts in self._explanations], 0)
+            risks += len(self._explanations) * np.array(list(map(self._log.is_broken, plans)))
+            plans = [plans[k] for k in np.argsort(risks, kind="stable")]
+        return plans
 
-    def _pool(self, model: Surrogate, weights: Array, box: Box) -> Array:
+    def _pool(self, model: Surrogate, weights: Array, box: Box, fences: Fences) -> Array:
         """Plans worth scoring: the best for each set of weights, and the incumbent's neighbours."""
         lattice, incumbent = self._lattice, self.incumbent
-        lower, upper = self._log.cut_to_successes(*box)
+        lower, upper = fences.narrow(box)
         box = np.minimum(lower, incumbent), np.maximum(upper, incumbent)
         if self._all_plans is None:
             cost = model.basis.weighted(model.by_row(weights))
-            found = descend(lattice, cost, len(weights), incumbent, box, self.steps, self._rng)
+            found = fences.descents(
+                lambda own: descend(
+                    lattice, own, len(weights), incumbent, box, self.steps, self._rng
+                ),
+                cost,
+                box,
+            )
             near = model.neighbours(incumbent, self.steps, c.NEIGHBOUR_ROWS)[1]
             plans = np.array(distinct([incumbent, *found, *near]))
         else:
             plans = self._all_plans
         lower, upper = np.reshape(box, (2, -1, *incumbent.shape))
         plans = plans[((plans >= lower.min(0)) & (plans <= upper.max(0))).all((1, 2))]
-        usable = [not self._log.always_fails(plan) for plan in plans]
+        usable = [not self._log.is_broken(plan) for plan in plans]
         return plans[usable] if any(usable) else np.array(distinct(self._random_plans(self.width)))
 
 

@@ -17,6 +17,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from allocator.methods.hazards.tally import key
 from allocator.methods.thompson_sampling import ts_constants as c
 from allocator.space import Array, Space
 
@@ -83,10 +84,6 @@ def _splits(total: int, room: Index, most: int) -> Array | None:
         splits = np.repeat(splits, counts, axis=0)
         splits[:, j] = np.concatenate(list(map(np.arange, least, least + counts)))
     return splits.astype(float)
-
-
-def key(plan: Array) -> bytes:
-    return (plan + 0.0).tobytes()  # adding zero turns -0.0 into 0.0
 
 
 def distinct(plans: Iterable[Array]) -> list[Array]:

@@ -1,14 +1,16 @@
 """Every run made so far, and what repeats of a plan say about the noise."""
 
-from collections import Counter
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from allocator.methods.hazards.cliffs import find_edges
+from allocator.methods.hazards.tally import Tally, key
 from allocator.methods.interface import Outcome
 from allocator.methods.thompson_sampling import ts_constants as c
-from allocator.methods.thompson_sampling.plan_lattice import Box, Mask, key
+from allocator.methods.thompson_sampling.plan_lattice import Mask
 from allocator.space import Array
 
 
@@ -21,24 +23,49 @@ class Blocks(NamedTuple):
 
 
 class SystemRuns:
-    """`plans`, `costs` and `totals` are of the runs that ran to the end, in the order asked."""
+    """`plans`, `costs` and `totals` are of the runs that worked, in the order asked.
 
-    def __init__(self) -> None:
+    The `tally` has every run. Cliffs are looked for in the sum of a run's first `judged` costs.
+    """
+
+    def __init__(self, classes: int, judged: int | None = None) -> None:
+        self.tally, self.judged, self._rows = Tally(), judged, slice(classes)
+        self._finished: list[tuple[Array, int, Outcome]] = []
+        self._over: set[int] = set()  # those of plans that are over a cliff
+        self._reviewed = 0
+        self._clear()
+
+    def _clear(self) -> None:
         self.plans: list[Array] = []
         self.costs: list[Array] = []
         self.totals: list[float] = []
-        self.failed: list[Array] = []
-        self.first: dict[bytes, int] = {}  # where each plan first ran to the end
+        self.first: dict[bytes, int] = {}  # where each plan first worked
         self.drew = self.varies = self.noisy = False
-        self._failures: Counter[bytes] = Counter()
         self._streams: dict[int, list[int]] = {}
         self._repeats = 0
 
     def add(self, plan: Array, stream: int, outcome: Outcome | None) -> None:
-        if outcome is None:
-            self.failed.append(plan)
-            self._failures[key(plan)] += 1
-            return
+        self.tally.add(plan[self._rows], sum(outcome.costs[: self.judged]) if outcome else math.nan)
+        if outcome is not None:
+            self._finished.append((plan, stream, outcome))
+            self._file(plan, stream, outcome)
+
+    def review(self) -> bool:
+        """Leave out the runs over a cliff. True if earlier runs are now judged otherwise."""
+        find_edges([tally := self.tally])
+        over = {
+            k for k, run in enumerate(self._finished) if tally.is_over_the_edge(run[0][self._rows])
+        }
+        changed, reviewed = over ^ self._over, self._reviewed
+        self._over, self._reviewed = over, len(self._finished)
+        if changed:
+            self._clear()
+            for k, run in enumerate(self._finished):
+                if k not in over:
+                    self._file(*run)
+        return any(k < reviewed for k in changed)
+
+    def _file(self, plan: Array, stream: int, outcome: Outcome) -> None:
         index, costs = len(self.plans), np.array(outcome.costs)
         self.plans.append(plan)
         self.costs.append(costs)
@@ -63,7 +90,7 @@ class SystemRuns:
         return self.noiseless or bool(self.plans and not self.drew and not self.noisy)
 
     def untried(self, plans: Iterable[Array]) -> list[Array]:
-        return [x for x in plans if key(x) not in self.first and not self.always_fails(x)]
+        return [x for x in plans if key(x) not in self.first and not self.is_broken(x)]
 
     @property
     def lowest(self) -> int:
@@ -73,25 +100,8 @@ class SystemRuns:
         """The plans whose repeats would best show noise: the first, the lowest, the highest."""
         return [self.plans[k] for k in (0, self.lowest, int(np.argmax(self.totals)))]
 
-    def always_fails(self, plan: Array) -> bool:
-        """Whether a plan has failed twice and never run to the end."""
-        often = bool(self.failed) and self._failures[key(plan)] >= c.FAILURES_TO_EXCLUDE
-        return often and key(plan) not in self.first
-
-    def cut_to_successes(self, lower: Array, upper: Array) -> Box:
-        """Bounds drawn in wherever too many runs, and only failed ones, went further.
-
-        Too many is n with (failure rate)^n <= FALSE_BOUND_CHANCE / entries: a Bonferroni test.
-        """
-        if not self.failed or not self.plans:
-            return lower, upper
-        failed, least, most = np.array(self.failed), np.min(self.plans, 0), np.max(self.plans, 0)
-        rate = min(len(failed) / (len(failed) + len(self.plans)), c.HIGHEST_ACCIDENT_RATE)
-        enough = np.log(c.FALSE_BOUND_CHANCE / least.size) / np.log(rate)
-        return (
-            np.where((failed < least).sum(0) >= enough, np.maximum(lower, least), lower),
-            np.where((failed > most).sum(0) >= enough, np.minimum(upper, most), upper),
-        )
+    def is_broken(self, plan: Array) -> bool:
+        return self.tally.is_broken(plan[self._rows])
 
     def blocks(self, most: int, width: int) -> Blocks:
         """The latest streams, cut to `width`, up to `most` runs with the padding."""

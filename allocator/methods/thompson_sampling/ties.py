@@ -6,9 +6,9 @@ A move is a tie if its saving's posterior mean + TIE_QUANTILE standard deviation
 import numpy as np
 
 from allocator.estimate import Estimate
+from allocator.methods.hazards.tally import key
 from allocator.methods.interface import Move
 from allocator.methods.thompson_sampling import ts_constants as c
-from allocator.methods.thompson_sampling.plan_lattice import key
 from allocator.methods.thompson_sampling.surrogate import Surrogate
 from allocator.methods.thompson_sampling.system_runs import SystemRuns
 from allocator.space import Array

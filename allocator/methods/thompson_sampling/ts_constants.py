@@ -79,20 +79,28 @@ CANCELLING, CANCELLING_FROM = 0.4, 20  # (2), and the runs needed to judge it
 REPEATS_IF_UNDRAWN = 3  # equal repeats that show a cost to be noiseless
 REPEATS_IF_DRAWN = 30  # one that draws random numbers may be hiding a rare event
 EQUAL_WITHIN = 1e-14  # relative: rounding is not noise
-FAILURES_TO_EXCLUDE = 2  # one may be an accident
-FALSE_BOUND_CHANCE = 0.02  # that accidents alone draw in any bound
-HIGHEST_ACCIDENT_RATE = 0.5  # failures more common than this are no accidents
 
 # --- block_descent
 COARSE_STRIDES, JOINT_STRIDES, FINE_STRIDES = 6, 2, 3  # the most a row moves in one exchange
 REFINEMENT = 5  # each stride over the next; below 2 * FINE_STRIDES, so no amount is skipped
 
+# --- fences
+PENALTY_FACTORS = (
+    6,
+    4,
+    2,
+    1.4,
+    1.2,
+)  # by which a cut's multiplier rises or falls, descent by descent
+
 # --- candidates
+MOST_RECALLED = 300  # plans that worked, among which an incumbent can be found if no other is safe
 STREAM_RUNS, STREAM_SPARE = (8, 10), 2  # the dimensions plus two, within these, share a stream
 STREAM_RUNS_BY_CLASS = 4  # costs by class need fewer, and gain from more streams
 MOST_ENUMERATED = 300  # plans in a space small enough to list
 RANDOM_SD = 0.35  # scales: of a random plan, far enough to show a slope
 RANDOM_SURPLUS = 3  # random plans drawn for each one needed, as some coincide
+SIZES_AMONG_BREAKDOWNS = (1, 2.5, 0.4)  # times that, where some plans do not work
 WIDEN_EVERY, MOST_WIDENING = 10, 10  # that many runs of a flat cost add RANDOM_SD, that many times
 LEAST_RADIUS, MOST_RADIUS = 0.3, 1.4  # scales: a candidate's trust region
 INCUMBENT_RADIUS = 0.6  # scales: how far the incumbent may move beyond the amounts run

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from allocator.errors import AllocatorError, SimulationError
+from allocator.methods.hazards.supervisor import Supervisor
 from allocator.methods.interface import Method, Outcome, Request
 from allocator.problem import Problem
 from allocator.running.simulator import Job, Reply, run_seed
@@ -47,7 +48,7 @@ class Searching:
         self._checked: Reply | None = None
         self.done, self.total = 0, limits[-1]
         rng = np.random.default_rng(run_seed(seed, "method", None, 0))
-        self.search = method.begin(space, problem.classes, rng)
+        self.search = Supervisor(space, lambda at: method.begin(at, problem.classes, rng), rng)
         self._grant()
 
     @property

@@ -1,0 +1,75 @@
+"""Tell a cliff, such as a high cost that stands for "does not work", from the smooth cost.
+
+Each cost is taken as its excess over the least of its own tally, and all classes are pooled, so a
+cliff dwarfs whatever any class could gain. With the distinct excesses v_0 = 0 < v_1 < ... < v_n,
+there is a cliff above v_k if
+
+    v_(k+1) - v_k > ratio s,    s = v_k, the spread of the costs below                       (1)
+
+With few points below, that spread may be small by chance: s is then at least the costs' own level,
+and the ratio is larger. A rare loss also passes (1), but it belongs in the expected
+cost. So high points must be high again when they are repeated. Cliffs are taken from the top down,
+since a model may have several penalties.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from allocator.methods.hazards import hazard_constants as c
+from allocator.methods.hazards.tally import Tally
+from allocator.space import Array
+
+
+def find_edges(tallies: Sequence[Tally]) -> None:
+    """Set each tally's `edge`."""
+    rows = [
+        (runs.least - tally.all.least, runs.most - tally.all.least, runs.finished, tally.all.least)
+        for tally in tallies
+        for runs in tally.runs.values()
+        if runs.finished
+    ]
+    count = sum(bool(tally.all.finished) for tally in tallies)
+    height = _height(np.array(rows), count) if rows else math.inf
+    for tally in tallies:
+        tally.edge = tally.all.least + height
+
+
+def stranded(tallies: Sequence[Tally]) -> list[int]:
+    """The classes that have not worked, or whose one cost dwarfs those of the classes that vary."""
+    varying = [abs(t.all.least) for t in tallies if t.all.finished and not t.is_flat]
+    high = c.CLIFF_RATIO * max(varying, default=0)
+    return [
+        j
+        for j, tally in enumerate(tallies)
+        if not tally.all.finished
+        or (tally.is_flat and tally.all.least > high and tally.all.finished >= c.FEWEST_FLAT)
+    ]
+
+
+def _height(points: Array, tallies: int) -> float:
+    """The excess above which costs are over a cliff: the middle of the lowest gap."""
+    least, most, runs, origin = points.T
+    values, height = np.unique(points[:, :2]), math.inf
+    floor = c.LEAST_SPREAD * np.abs(origin).max()
+    gaps, spreads = np.diff(values), np.maximum(values[:-1], floor)
+    top = values[-1]
+    for k in np.flatnonzero(gaps > c.CONSTANT_RATIO * spreads)[::-1].tolist():
+        gap, spread, above = gaps[k], spreads[k], top - values[k + 1]
+        high = (most > values[k]) & (most <= top)
+        if (least <= values[k]).sum() - tallies < c.FEWEST_BELOW or values[k] <= floor:
+            level = np.abs(origin[high]).max()
+            alike = above <= gap * (values[k] + level > 0)
+            graded = level > 0 and above <= c.MOST_GRADES * gap
+            ratio = c.CLIFF_RATIO if alike else c.LONE_GRADED_RATIO if graded else math.inf
+            is_cliff = gap / ratio > max(spread, level)
+        elif not above and tallies == 1 and high.sum() >= c.CONSTANT_POINTS:
+            is_cliff = True
+        else:
+            ratio = c.CLIFF_RATIO if above <= gap else c.GRADED_RATIO
+            is_cliff = gap > ratio * spread and above <= c.MOST_GRADES * gap
+        steady = least[high & (runs > 1)] > values[k]
+        if is_cliff and steady.sum() >= c.STEADY_PART * len(steady):
+            height, top = values[k] + gap / 2, values[k]
+    return float(height)
