@@ -53,6 +53,13 @@ def count(
     return int(number(value, name, least, most, whole=True, otherwise=otherwise))
 
 
+def flag(value: Any, name: str, otherwise: str = "") -> bool:
+    """Text such as "False" would count as true, so only what plainly is yes or no will do."""
+    if value is not None and not (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        refuse(value, name, "True or False" + f", or {otherwise}" * bool(otherwise))
+    return bool(value)
+
+
 def within_limit(size: int, limit: int, what: str, where: str) -> None:
     """Refuse a size past its limit. `what` is a plural noun, and `where` names what has them."""
     if size > limit:

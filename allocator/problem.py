@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from allocator.checks import positive, refuse, within_limit
+from allocator.checks import flag, positive, refuse, within_limit
 from allocator.entries import (
     LARGEST_AMOUNT,
     Entries,
@@ -55,6 +55,7 @@ class Problem:
         combine: "sum", or "worst" to count only the class with the worst expected value.
         step: `{resource: lot size}`. Every amount is a multiple of its lot.
         limits: Any of `Spend`, `Group`, `Linear`, `Moves` and `Target`.
+        noiseless: The function has no noise, so one run of a share tells all.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Problem:
         combine: Literal["sum", "worst"] = "sum",
         step: Mapping[str, float] | None = None,
         limits: Iterable[Limit] = (),
+        noiseless: bool = False,
     ) -> None:
         if not isinstance(resources, Mapping):
             refuse(resources, "resources", "like {'nurses': 30}")
@@ -87,6 +89,7 @@ class Problem:
         self.system = system
         self.separable = bool(separable) or cost is not None
         self.maximize = bool(maximize)
+        self.noiseless = flag(noiseless, "noiseless")
         self.unassigned = tuple(chosen_types(unassigned, self._types, "unassigned"))
         self.divisible = tuple(chosen_types(divisible, self._types, "divisible"))
         self.step = _lot_sizes(step, self._types)
@@ -149,7 +152,7 @@ class Problem:
     def _changed(self, **arguments: Any) -> "Problem":
         """The same problem, but for these arguments."""
         kept = ["resources", "classes", "cost", "system", "separable", "maximize", "unassigned"]
-        kept += ["divisible", "objective", "combine", "step", "limits"]
+        kept += ["divisible", "objective", "combine", "step", "limits", "noiseless"]
         tables = {"minimum": self._minimum, "maximum": self._maximum, "start": self._today}
         own: dict[str, Any] = {name: getattr(self, name) for name in kept} | {
             name: None if table is None else pd.DataFrame(table, self.classes, self._types)

@@ -43,6 +43,7 @@ class Asked(NamedTuple):
     likely: bool = False  # the search expects the plan to meet its targets
     infeasible: tuple[str, ...] = ()  # the baselines that break a limit
     groups: tuple[tuple[str, frozenset[str]], ...] = ()  # a resource, and the classes of a Group
+    one_history: bool = False  # no run showed noise, yet the user has not said that there is none
 
 
 @dataclass(frozen=True, eq=False)

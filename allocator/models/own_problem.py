@@ -17,12 +17,13 @@ from allocator.reading.numerals import readings
 from allocator.reading.question_keys import Amount, OrAny, QuestionKeys
 from allocator.reading.source import Column, Source, Table
 from allocator.report.findings import Terms
+from allocator.running.simulator import SeededProgram
 
 Data = dict[str, dict[str, Any]]
 
 _NAME = Column("name", "name", aliases=("class",))
 _OTHER = Column("*", "any")
-_AS_THEY_ARE = {"objective", "separable", "maximize", "unassigned", "divisible"}
+_AS_THEY_ARE = {"objective", "separable", "maximize", "unassigned", "divisible", "noiseless"}
 
 
 class OwnKeys(QuestionKeys):
@@ -38,6 +39,7 @@ class OwnKeys(QuestionKeys):
     maximum: Amount | dict[str, Amount] | None = None
     separable: bool = False
     maximize: bool = False
+    noiseless: bool = False
     unassigned: bool | list[str] = False
     divisible: bool | list[str] = False
     measure: str | None = None
@@ -92,6 +94,8 @@ class Outline:
 
     def study(self, function: Callable[..., Any]) -> InquiryStudy:
         keys = self._keys
+        if isinstance(keys.cost or keys.system, list):  # a program and its arguments
+            function = SeededProgram(function)
         role = {"system" if keys.cost is None else "cost": function}
         inquiry = self._inquiry.with_arguments(**role, **keys.model_dump(include=_AS_THEY_ARE))
         with self._source.located():

@@ -14,6 +14,7 @@ from allocator.report.spreadsheets import named_rows
 from allocator.report.tables import Column, Table, summed_outputs
 from allocator.report.targets import estimate_of, gain_text, objective_text
 from allocator.report.text import money, printable, quantity, sentence_case
+from allocator.report.verdict import ONE_HISTORY
 from allocator.result import Frontier
 
 MOST_COLUMNS = 6  # of totals, and of outputs
@@ -91,7 +92,7 @@ def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
             known = curve._result.confirmed > 0
             at = listed(values, 10, str)
             sentences.append(f"A target is {words if known else 'not checked'} at {at}.")
-    return sentences
+    return sentences + [ONE_HISTORY] * result._asked.one_history
 
 
 def curve_table(curve: Frontier, terms: Terms) -> Table:

@@ -25,6 +25,7 @@ _PLAN_NAMES = {
     "even": "the even split",
     "proportional": "the proportional split",
 }
+ONE_HISTORY = "This holds only if the model has no noise; it may be true of one history alone."
 _CUT_SHORT = {
     "interrupted": "The run was interrupted; this is the best plan found so far.",
     "time limit": "The optimiser stopped at its time limit; this is the best plan found by then.",
@@ -88,6 +89,7 @@ def summary(result: Result, terms: Terms) -> list[str]:
         *targets.outlay_sentences(result),
         *targets.target_sentences(result, terms),
         *(_comparison(result, name, terms) + _caveat(result, name) for name in ranked(result)),
+        *[ONE_HISTORY] * result._asked.one_history,
     ]
 
 
@@ -98,6 +100,8 @@ def evidence(result: Result) -> list[str]:
         simulated = [targets.estimate_of(row) for _, row in result.outputs.iterrows()]
     if not simulated or math.isnan(simulated[0].mean):
         return []
+    if result._asked.one_history:
+        return ["No run showed any noise, so the figures have no intervals. See the warning."]
     if math.isnan(simulated[0].low):
         return ["One run of each plan gives no interval; confirm with more runs."]
     estimates = [*simulated, *(targets.estimate_of(row) for _, row in result.targets.iterrows())]
@@ -130,6 +134,8 @@ def effort(result: Result) -> str:
     used = f"{result.spent:,.1f}".removesuffix(".0")
     spent = f"The optimiser used {used} of a budget of {result.budget:,}"
     ending = " and ended early, with nothing left to learn" if result.stopped == "solved" else ""
+    if ending and result._asked.one_history:
+        ending = " and ended early, since its runs showed no noise"
     failed = f" Failed and left out: {counted(result.failed, 'run')}." if result.failed else ""
     return f"{spent}{ending}.{failed}"
 
@@ -141,7 +147,8 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
     if verdict == "same":
         if baseline.allocation.equals(result.allocation):
             return f"It is the same as {other}."
-        alike = "spends as much" if result.objective == SPEND else "does exactly as well"
+        exactly = "" if result._asked.one_history else "exactly "
+        alike = "spends as much" if result.objective == SPEND else f"does {exactly}as well"
         return f"It {alike} as {other}."
     if verdict == "unmeasured":
         return f"There are too few runs to compare it with {other}."

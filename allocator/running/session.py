@@ -71,6 +71,7 @@ class Session:
             key: value for key, value in locals().items() if key not in ("self", "problem")
         }
         self._task = Planning(problem, Options(**arguments))
+        self._task.simulator.sees_draws = False
         self._coordinator = Coordinator(self._task)
         self._open: dict[str, Job] = {}
         self._unasked: dict[str, None] = {}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from hashlib import blake2b
 from itertools import islice
 from time import perf_counter
@@ -77,11 +78,16 @@ class WatchedGenerator(np.random.Generator):
         return np.random.Generator(self.bit_generator).__reduce__()
 
 
+class SeededProgram(partial[Any]):
+    """A function that draws only the seed of a program, so its draw is no sign of noise."""
+
+
 class Simulator(ABC):
     """All that a worker needs to make a task's runs. A job's `row` is its place in `classes`."""
 
     function: Callable[..., Any]
     classes: Sequence[str]
+    sees_draws = True  # False where the model is only handed a seed, and may do anything with it
 
     @abstractmethod
     def call(self, job: Job, rng: np.random.Generator) -> Any: ...
@@ -150,6 +156,7 @@ class ProblemSimulator(Simulator):
         function = problem.cost if problem.cost is not None else problem.system
         assert function is not None
         self.function, self.classes, question = function, problem.classes, problem._question
+        self.sees_draws = not isinstance(function, SeededProgram)
         self.casts = {
             kind: float if kind in problem._fractional else int for kind in problem.resources
         }

@@ -32,7 +32,7 @@ def load(tmp_path, monkeypatch):
         (tmp_path / "m.py").write_text(MODEL)
         (tmp_path / "t.csv").write_text(table)
         (tmp_path / "scenario.toml").write_text(
-            f'model = "python"\ntable = "t.csv"\n{keys}\n[resources]\n{totals}\n'
+            f'model = "python"\ntable = "t.csv"\nnoiseless = true\n{keys}\n[resources]\n{totals}\n'
             + "".join(f"[[limits]]\n{limit}\n" for limit in limits)
         )
         return load_scenario(tmp_path).study

@@ -88,7 +88,7 @@ def test_what_is_left_unassigned_is_reported():
 
 
 def test_a_noiseless_cost_gets_no_same_seed_check_and_one_confirming_run():
-    result = allocate(wards(exact), budget=10, method=Sweep(noiseless=True))
+    result = allocate(wards(exact, noiseless=True), budget=10, method=Sweep(noiseless=True))
     assert (result.spent, result.confirmed, result.warnings) == (29 / 3, 1, ())
     result = allocate(wards(exact))
     assert (result.stopped, result.improvement.low, result.improvement.high) == ("solved", 18, 18)

@@ -52,7 +52,7 @@ def test_the_interval_holds_when_no_repeat_is_whole():
 def test_identical_runs_of_a_random_model_get_a_warning():
     with pytest.warns(AllocatorWarning, match="All 30 .* rare events"):
         evaluate(wards(lambda name, share, rng: rng.random() < 1e-9), plan(1, 4, 7))
-    assert not evaluate(wards(exact), plan(1, 4, 7)).warnings
+    assert not evaluate(wards(exact, noiseless=True), plan(1, 4, 7)).warnings
     assert not evaluate(wards(), plan(1, 4, 7)).warnings
 
 

@@ -45,7 +45,7 @@ def confirmation_seeds(seed: int, extensions: int = 0) -> Callable[[int | None, 
 class Confirmation:
     """Runs each distinct point `repeats` times. `seeds(row, repeat)` knows nothing of the share.
 
-    Where the cost is thought `noiseless`, it stops as soon as a second run has borne that out.
+    Where the cost is thought or said to be `noiseless`, it stops once a second run bears that out.
     A run that gives plain numbers is of the output `unnamed`. Only in a journal of format 1 can
     that happen where outputs are `named`, and the run is then made again for the other outputs.
     """
@@ -75,9 +75,12 @@ class Confirmation:
         self._out: dict[Job, int] = {}
         self._begun = self.done = 0
         self._planned = repeats
-        self._trusting = noiseless and not repeatability.warning
+        self._noiseless = noiseless or repeatability.noiseless
+        self._trusting = self._noiseless and not repeatability.warning
         if self._trusting:
-            compared = any(repeatability.knows(*point) for point in self._column)
+            # The user's word is tested at every point; a search's finding has been tested already.
+            enough = all if repeatability.noiseless else any
+            compared = enough(repeatability.knows(*point) for point in self._column)
             self._planned = min(repeats, 1 if compared else 2)
         self._drew = False
         self._order: tuple[tuple[int, int], Names] = (repeats, 0), ()
@@ -152,11 +155,9 @@ class Confirmation:
         estimate = estimate_sum(samples)
         return Estimate(*[estimate.mean] * 3) if self._trusting else estimate
 
-    def cautions(
-        self, points: Sequence[Point], outputs: Iterable[str], noiseless: bool
-    ) -> Iterator[str]:
-        if self._repeatability.warning:
-            yield self._repeatability.warning
+    def cautions(self, points: Sequence[Point], outputs: Iterable[str]) -> Iterator[str]:
+        repeatability = self._repeatability
+        yield from filter(None, [repeatability.warning, repeatability.one_history])
         worked = self._worked[: self._planned, [self._column[point] for point in points]]
         for output in self.outputs:
             gaps = np.isnan(self.samples(points, output)) & worked
@@ -165,10 +166,11 @@ class Confirmation:
                     f"The output {output!r} was left out, or was not finite, in {partly:,} of the "
                     f"plan's {len(gaps):,} confirming runs. Its figures rest on the others."
                 )
-        for output in outputs:
+        for output in outputs if self._drew and not repeatability.one_history else ():
             totals = self.samples(points, output).sum(1)
-            if self._drew and not (noiseless and len(set(totals[~np.isnan(totals)])) == 1):
-                yield from rare_event_warnings(totals, output if self._named else None)
+            if not (self._noiseless and len(set(totals[~np.isnan(totals)])) == 1):
+                name = output if self._named else None
+                yield from rare_event_warnings(totals, name, repeatability.sees_draws)
 
     def _bears_out(self) -> bool:
         tables = [table[: self._planned] for table in self._totals.values()]
@@ -194,8 +196,10 @@ def estimate_sum(samples: Array) -> Estimate:
     return Estimate._around(mean, stdtrit(counts.min() - 1, 0.975) * error)
 
 
-def rare_event_warnings(totals: Array, output: str | None = None) -> Iterator[str]:
-    """For a plan's confirming runs, where the model draws random numbers."""
+def rare_event_warnings(
+    totals: Array, output: str | None = None, seen_to_draw: bool = True
+) -> Iterator[str]:
+    """For a plan's confirming runs, where the model draws random numbers, or may."""
     totals = totals[~np.isnan(totals)]
     if len(totals) < 2:
         return
@@ -203,8 +207,9 @@ def rare_event_warnings(totals: Array, output: str | None = None) -> Iterator[st
     if unusual < min(FEWEST_UNUSUAL_RUNS, len(totals) / 5):
         which = f"All but {unusual} of the" if unusual else "All"
         what = repr(output) if output else "result"
+        though = ", though the model draws random numbers" * seen_to_draw
         yield (
-            f"{which} {len(totals)} confirming runs of the plan gave the same {what}, though the "
-            "model draws random numbers. If the result depends on rare events, its interval is "
-            "too narrow: raise confirm, or make each run longer."
+            f"{which} {len(totals)} confirming runs of the plan gave the same {what}{though}. If "
+            "the result depends on rare events, its interval is too narrow: raise confirm, or "
+            "make each run longer."
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Asked
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
-from allocator.running.simulator import ProblemSimulator
+from allocator.running.simulator import Job, ProblemSimulator, Reply
 from allocator.running.tasks.assessment import Assessment
 from allocator.running.tasks.confirmation import Confirmation, Point, confirmation_seeds, points_of
 from allocator.running.tasks.easing import limits_table
@@ -44,6 +44,13 @@ class Settled(NamedTuple):
     confirmation: Confirmation
 
 
+class _NoiselessSearching(Searching):
+    """No run counts as having drawn. A journal keeps the truth, to serve either way later."""
+
+    def tell(self, job: Job, reply: Reply) -> None:
+        super().tell(job, reply._replace(drew=False))
+
+
 class Planning(Task[Result]):
     """Find a plan or take the one given, and evaluate it beside the baselines."""
 
@@ -56,7 +63,9 @@ class Planning(Task[Result]):
         start = self._in_units(self.space.start)
         self._given = start if self.method else problem._feasible(plan, "plan")
         self._baselines = {"start": start, **_checked(options.baselines, problem)}
-        self._repeatability = Repeatability(self.simulator, problem._question.objective)
+        self._repeatability = Repeatability(
+            self.simulator, problem._question.objective, problem.noiseless
+        )
         self._searching: Searching | None = None
         self._settled: Settled | None = None
 
@@ -66,9 +75,8 @@ class Planning(Task[Result]):
     def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
         seed, repeatability, space = self.options.seed, self._repeatability, self.space
         if self.method and self.options.budget and not space.is_fixed:
-            self._searching = Searching(
-                self.problem, space, self.method, budgets, seed, repeatability
-            )
+            stage = _NoiselessSearching if self.problem.noiseless else Searching
+            self._searching = stage(self.problem, space, self.method, budgets, seed, repeatability)
             yield self._searching
         self._settled = self._settle(self.options.confirm, len(budgets) - 1, finished=True)
         yield self._settled.confirmation
@@ -79,6 +87,8 @@ class Planning(Task[Result]):
     def _result(self, settled: Settled, coordinator: Coordinator, stopped: str | None) -> Result:
         problem, question, searching = self.problem, self.problem._question, self._searching
         answers, insight, limits, confirmation = settled
+        if insight.noiseless and self._repeatability.warning:  # its savings would claim no error
+            insight = replace(insight, margins=[], moves=[], noiseless=False)
         plan, assessment = answers[self.case].plan, Assessment(problem, confirmation)
         baselines = {
             name: Baseline(
@@ -91,7 +101,7 @@ class Planning(Task[Result]):
             )
             for name, table in self._baselines.items()
         }
-        cautions = confirmation.cautions(self._points(plan), question.needed, insight.noiseless)
+        cautions = confirmation.cautions(self._points(plan), question.needed)
         left = dict(zip(problem._types, problem._totals - plan.sum(0), strict=True))
         return Result(
             allocation=problem._frame(plan),
@@ -128,7 +138,7 @@ class Planning(Task[Result]):
             limits=limits,
             _asked=_asked(
                 problem, self._baselines, bool(searching) and answers[self.case].chance >= DOUBTFUL
-            ),
+            )._replace(one_history=self._repeatability.one_history is not None),
         )
 
     def _settle(self, runs: int, extensions: int, finished: bool = False) -> Settled:
