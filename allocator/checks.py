@@ -11,9 +11,13 @@ from allocator.errors import InputError, did_you_mean
 from allocator.space import Array
 
 
+def plain(value: Any) -> Any:
+    """One of numpy's scalars as Python's own."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def refuse(value: Any, name: str, wanted: str, hint: str = "") -> NoReturn:
-    shown = value.item() if isinstance(value, np.generic) else value
-    raise InputError(f"{name} is {shown!r:.200}; it must be {wanted}.{hint}")
+    raise InputError(f"{name} is {plain(value)!r:.200}; it must be {wanted}.{hint}")
 
 
 def number(
@@ -66,11 +70,11 @@ def within_limit(size: int, limit: int, what: str, where: str) -> None:
         raise InputError(f"{where} has {size:,} {what}; the limit is {limit:,}.")
 
 
-def known(name: Any, names: Collection[str], where: str, noun: str) -> None:
+def known(name: Any, names: Collection[Any], where: str, noun: str) -> None:
     """Refuse a name that is not among `names`, and suggest the nearest."""
     if name not in names:
         hint = did_you_mean(name, names)
-        raise InputError(f"{where} names {name!r}, which is not a {noun}.{hint}")
+        raise InputError(f"{where} names {plain(name)!r}, which is not a {noun}.{hint}")
 
 
 def one_of(value: Any, name: str, allowed: Collection[str], otherwise: str = "") -> str:

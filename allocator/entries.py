@@ -1,105 +1,77 @@
-"""Check the user's totals, names and per-entry tables, and turn them into arrays."""
+"""Check the user's totals and per-entry tables, and turn them into arrays."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from allocator.checks import known, number
+from allocator.checks import number
 from allocator.errors import InputError
+from allocator.names import ClassName
+from allocator.names import distinct_names as distinct_names
 from allocator.space import Array
+from allocator.table_forms import Columns, is_gap
 
-Entries: TypeAlias = float | Mapping[str, float] | pd.DataFrame
+Plan: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any]
+Entries: TypeAlias = float | Plan
 
 # Amounts are held as floats; this leaves room for exact sums over many classes.
 LARGEST_AMOUNT = 10**12
+DUST = {"rel_tol": 1e-15, "abs_tol": 1e-9}  # 1.1 * 50 is 55.00000000000001
 
 
 def amount(value: Any, where: str, *, whole: bool = True) -> float:
     """A finite amount of zero or more."""
+    if whole and isinstance(value, float):
+        value = _without_dust(value)
     number(value, where, whole=whole)  # first, so that only who passes the limit hears of it
     return number(value, where, most=LARGEST_AMOUNT)
 
 
-def distinct_names(names: Any, argument: str) -> tuple[str, ...]:
-    if isinstance(names, str | set | frozenset) or not isinstance(names, Iterable):
-        raise InputError(f"{argument} is {names!r}; it must be a list of names.")
-    listed = tuple(names)
-    if not listed:
-        raise InputError(f"{argument} is empty; give at least one.")
-    for name in listed:
-        if not isinstance(name, str):
-            raise InputError(f"{argument} holds {name!r}; names must be text, as {str(name)!r}.")
-    for name, times in Counter(listed).items():
-        if times > 1:
-            raise InputError(f"{argument} holds {name!r} {times} times; names must differ.")
-    return tuple(map(str, listed))
-
-
-def chosen_types(choice: bool | Iterable[str], types: Sequence[str], argument: str) -> list[str]:
-    """The types that an argument picks: all, none, one name or several."""
-    if isinstance(choice, bool):
-        return list(types) if choice else []
-    if not isinstance(choice, Iterable):
-        raise InputError(f"{argument} is {choice!r}; it must be True, False or resource names.")
-    picked = [choice] if isinstance(choice, str) else list(choice)
-    refuse_unknown(picked, types, argument, "resource")
-    return [name for name in types if name in picked]
-
-
 def entry_table(
-    entries: Entries | None,
+    columns: Columns,
     argument: str,
-    classes: Sequence[str],
+    classes: Sequence[ClassName],
     types: Sequence[str],
-    divisible: Sequence[str],
+    fractional: Collection[str],
     default: float | None,
 ) -> Array:
     """A row per class and a column per type. With no `default`, every entry must be given."""
     table = np.full((len(classes), len(types)), math.nan if default is None else float(default))
+    rows = {name: j for j, name in enumerate(classes)}
 
     def checked(value: Any, kind: str, where: str) -> float:
-        if default is not None and (value is None or value is pd.NA or value == default):
+        unset = value is None or value is pd.NA or (np.isscalar(value) and value == default)
+        if default is not None and unset:
             return default
-        return amount(value, where, whole=kind not in divisible)
+        return amount(value, where, whole=kind not in fractional)
 
-    if isinstance(entries, pd.DataFrame):
-        _check_labels(entries, argument, classes, types, complete=default is None)
-        rows = {name: j for j, name in enumerate(classes)}
-        for kind in entries.columns:
-            for name, value in entries[kind].dropna().items():
-                where = f"{argument} of {kind!r} for class {name!r}"
-                table[rows[name], types.index(kind)] = checked(value, kind, where)
-    elif isinstance(entries, Mapping):
-        refuse_unknown(entries, types, argument, "resource")
-        for kind, value in entries.items():
-            table[:, types.index(kind)] = checked(value, kind, f"{argument} of {kind!r}")
-    elif entries is not None:
-        table[:] = [checked(entries, kind, argument) for kind in types]
+    for i, kind in enumerate(types):
+        if kind not in columns:
+            if default is None:
+                raise InputError(f"{argument} lacks the resource {kind!r}.")
+        elif isinstance(column := columns[kind], dict):
+            for name, j in rows.items():
+                if default is None and name not in column:
+                    raise InputError(f"{argument} lacks the class {name!r}.")
+                if not is_gap(value := column.get(name)):
+                    table[j, i] = checked(value, kind, f"{argument} of {kind!r} for class {name!r}")
+        else:
+            table[:, i] = checked(column, kind, f"{argument} of {kind!r}")
     for j, i in np.argwhere(np.isnan(table))[:1]:
         raise InputError(f"{argument} of {types[i]!r} for class {classes[j]!r} is missing.")
     return table
 
 
-def _check_labels(
-    frame: pd.DataFrame, argument: str, classes: Sequence[str], types: Sequence[str], complete: bool
-) -> None:
-    for labels, names, noun in (
-        (frame.index, classes, "class"),
-        (frame.columns, types, "resource"),
-    ):
-        refuse_unknown(labels, names, argument, noun)
-        if labels.has_duplicates:
-            raise InputError(f"{argument} has the {noun} {labels[labels.duplicated()][0]!r} twice.")
-        missing = [name for name in names if name not in labels]
-        if complete and missing:
-            raise InputError(f"{argument} lacks the {noun} {missing[0]!r}.")
+def rounded_inwards(minimum: Array, maximum: Array, whole: Sequence[bool]) -> tuple[Array, Array]:
+    """Bounds on whole resources, as the whole numbers that they allow."""
+    least, most = (np.vectorize(_without_dust)(bound) for bound in (minimum, maximum))
+    return np.where(whole, np.ceil(least), minimum), np.where(whole, np.floor(most), maximum)
 
 
-def refuse_unknown(given: Iterable[Any], names: Iterable[str], argument: str, noun: str) -> None:
-    allowed = dict.fromkeys(names)
-    for name in given:
-        known(name, allowed, argument, noun)
+def _without_dust(value: float) -> float:
+    if math.isfinite(value) and math.isclose(value, round(value), **DUST):
+        return float(round(value))
+    return value

@@ -40,14 +40,14 @@ def located(prefix: str) -> Iterator[None]:
         raise InputError(f"{prefix}{error}") from None
 
 
-def did_you_mean(word: object, known: Iterable[str]) -> str:
+def did_you_mean(word: object, known: Iterable[Any]) -> str:
     """A sentence that suggests the nearest known word, with a leading space, or nothing."""
-    by_folded = {name.casefold(): name for name in known}
+    by_folded = {str(name).casefold(): name for name in known}
     near = get_close_matches(str(word).casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[near[0]]!r}?" if near else ""
 
 
-def listed(names: Sequence[str], most: int = 20, quote: Callable[[str], str] = repr) -> str:
+def listed(names: Sequence[Any], most: int = 20, quote: Callable[[Any], str] = repr) -> str:
     """Names for a message, cut short where there are many."""
     shown = ", ".join(map(quote, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

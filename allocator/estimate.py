@@ -1,6 +1,7 @@
 """A mean with its 95% interval."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,15 @@ class Estimate:
         width = self.high - self.low
         mean, low, high = (format_number(v, width) for v in (self.mean, self.low, self.high))
         return f"{mean} ({low} to {high})"
+
+    def __format__(self, spec: str) -> str:
+        """A format for numbers applies to the mean and to each end; any other, to the whole."""
+        if not re.search(r"(\.\d+|[,_eEfFgGn%])$", spec):
+            return format(str(self), spec)
+        if math.isnan(self.mean):
+            return str(self)
+        ends = f" ({self.low:{spec}} to {self.high:{spec}})" if self.high > self.low else ""
+        return f"{self.mean:{spec}}{ends}"
 
 
 def in_full(value: float) -> str:

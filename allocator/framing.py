@@ -68,7 +68,9 @@ class Framing:
         return Space(totals, lower, upper, first, self.divisible, classes, kind, *question)
 
     def holds(self, plan: Array) -> bool:
-        return bool(self.in_whole_lots(plan).all() and self.rules.hold(plan))
+        dust = np.where(self.divisible, 0, LOT_ROUNDING)
+        inside = (self.lower - dust <= plan) & (plan <= self.upper + dust)
+        return bool((inside & self.in_whole_lots(plan)).all() and self.rules.hold(plan))
 
     def in_whole_lots(self, plan: Array) -> Mask:
         return self.divisible | (np.abs(plan - np.round(plan)) <= LOT_ROUNDING)

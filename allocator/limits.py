@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
 
-from allocator.checks import number, refuse
-from allocator.entries import distinct_names
+from allocator.checks import flag, number, refuse
 from allocator.errors import InputError, listed
 from allocator.estimate import in_full
+from allocator.names import ClassName, distinct_names
+from allocator.read_only import ReadOnlyDict
 
 NAMES_SHOWN = 4
 
@@ -42,14 +44,14 @@ class Moves:
 class Group:
     """How much of one resource these classes may hold together."""
 
-    classes: Iterable[str]
+    classes: Iterable[ClassName]
     resource: str
     _: KW_ONLY
     at_least: float | None = None
     at_most: float | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["classes"] = distinct_names(self.classes, "Group's classes")
+        vars(self)["classes"] = distinct_names(self.classes, "Group's classes", numbers=True)
         _check_name(self.resource, "Group's resource")
         _settle_ends(self, least=0)
 
@@ -62,7 +64,7 @@ class Group:
 class Linear:
     """A limit on a weighted sum of amounts, given as `{(class, resource): coefficient}`."""
 
-    coefficients: Mapping[tuple[str, str], float]
+    coefficients: Mapping[tuple[ClassName, str], float]
     _: KW_ONLY
     at_least: float | None = None
     at_most: float | None = None
@@ -75,8 +77,10 @@ class Linear:
         for key, value in self.coefficients.items():
             if not isinstance(key, tuple) or len(key) != 2:
                 refuse(key, "A key of Linear", "a pair (class, resource)")
+            if isinstance(key[0], Integral):  # numpy's own would show in every message
+                key = int(key[0]), key[1]
             checked[key] = number(value, f"Linear's coefficient of {key!r}", -math.inf)
-        vars(self)["coefficients"] = checked
+        vars(self)["coefficients"] = ReadOnlyDict(checked, "Linear", "coefficients")
         _settle_ends(self)
 
     def __hash__(self) -> int:
@@ -105,8 +109,7 @@ class Target:
 
     def __post_init__(self) -> None:
         _check_name(self.output, "Target's output")
-        if self.each not in (True, False):
-            refuse(self.each, "Target's each", "True or False")
+        flag(self.each, "Target's each")
         _settle_ends(self)
 
     def __str__(self) -> str:

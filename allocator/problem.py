@@ -1,5 +1,6 @@
 """What the user wants split, among whom, within which bounds and limits, and to what end."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -8,26 +9,21 @@ import numpy as np
 import pandas as pd
 
 from allocator.checks import flag, positive, refuse, within_limit
-from allocator.entries import (
-    LARGEST_AMOUNT,
-    Entries,
-    amount,
-    chosen_types,
-    distinct_names,
-    entry_table,
-    refuse_unknown,
-)
+from allocator.entries import LARGEST_AMOUNT, Entries, Plan, amount, entry_table, rounded_inwards
 from allocator.errors import InputError
 from allocator.estimate import in_full
 from allocator.framing import LOT_ROUNDING, Framing
 from allocator.limits import Limit, Spend
+from allocator.names import ClassName, chosen_types, distinct_names, refuse_unknown
 from allocator.question import Question
+from allocator.read_only import ReadOnlyDict, refuse_change
 from allocator.space import Array, Kind
+from allocator.table_forms import as_dict, columns_of, is_gap
 
 Totals = Mapping[str, float | None]
 Share = dict[str, Any]  # plain ints; floats for divisible types, and for lots that are not whole
-ClassCost = Callable[[str, Share, np.random.Generator], float | Mapping[str, float]]
-SystemCost = Callable[[dict[str, Share], np.random.Generator], float | Mapping[str, Any]]
+ClassCost = Callable[[ClassName, Share, np.random.Generator], float | Mapping[str, float]]
+SystemCost = Callable[[dict[ClassName, Share], np.random.Generator], float | Mapping[Any, Any]]
 
 MOST_CLASSES = 100_000
 
@@ -35,21 +31,23 @@ MOST_CLASSES = 100_000
 class Problem:
     """Resources, the classes that want them, a noisy cost, and the rules that a plan must keep.
 
+    Once it is made, only its function and `noiseless` can be changed. A table may be a DataFrame
+    like the allocation, a Series or a dict by class or by resource, or a dict of those.
+
     Args:
         resources: The total of each resource type, or None where it is to be chosen.
-        classes: The names of the classes.
+        classes: The names of the classes, as text or whole numbers.
         cost: `f(name, share, rng)`, one run of one class, where classes are independent.
         system: `f(allocation, rng)`, one run of all classes, where they interact. It returns
             the total, or `{class: cost}`.
-        minimum, maximum: A number, `{resource: number}`, or a DataFrame like the allocation.
-        start: Today's allocation, as such a DataFrame. Default: the most even feasible split.
-            If it breaks a limit, the search starts from the nearest plan that does not.
+        minimum, maximum: A number, or a table. For whole resources they are rounded inwards.
+        start: Today's allocation, as a table. Default: the most even feasible split.
+            If it breaks a total, a bound or a limit, the nearest plan that does not stands in.
         separable: The per-class costs of `system` depend on each class's own share alone.
         maximize: The function gives a benefit, not a cost.
         unassigned: True, or the types, of which a part may be left unassigned.
         divisible: True, or the types, that need not be split in whole units.
-        prices: `{resource: price}`, or a DataFrame like the allocation; with one resource, also
-            `{class: price}`. Default: 1 each.
+        prices: `{resource: price}`, or a table. Default: 1 each.
         objective: The name of an output, or "spend". With it the function returns
             `{output: number}`, and a `system` may give `{class: number}` for any output.
         combine: "sum", or "worst" to count only the class with the worst expected value.
@@ -60,14 +58,14 @@ class Problem:
 
     def __init__(
         self,
-        resources: Totals,
-        classes: Iterable[str],
+        resources: Totals | pd.Series,
+        classes: Iterable[ClassName],
         cost: ClassCost | None = None,
         *,
         system: SystemCost | None = None,
         minimum: Entries | None = 0,
         maximum: Entries | None = None,
-        start: pd.DataFrame | None = None,
+        start: Plan | None = None,
         separable: bool = False,
         maximize: bool = False,
         unassigned: bool | Iterable[str] = False,
@@ -75,33 +73,32 @@ class Problem:
         prices: Entries | None = None,
         objective: str | None = None,
         combine: Literal["sum", "worst"] = "sum",
-        step: Mapping[str, float] | None = None,
+        step: Mapping[str, float] | pd.Series | None = None,
         limits: Iterable[Limit] = (),
         noiseless: bool = False,
     ) -> None:
-        if not isinstance(resources, Mapping):
+        if not isinstance(resources, Mapping | pd.Series):
             refuse(resources, "resources", "like {'nurses': 30}")
+        resources = as_dict(resources, "resources")
         self._types = distinct_names(resources, "resources")
-        self.classes = distinct_names(classes, "classes")
+        self.classes = distinct_names(classes, "classes", numbers=True)
         within_limit(len(self.classes), MOST_CLASSES, "classes", "The problem")
         _check_functions(cost, system)
         self.cost = cost
         self.system = system
-        self.separable = bool(separable) or cost is not None
-        self.maximize = bool(maximize)
+        self.separable = flag(separable, "separable") or cost is not None
+        self.maximize = flag(maximize, "maximize")
         self.noiseless = flag(noiseless, "noiseless")
         self.unassigned = tuple(chosen_types(unassigned, self._types, "unassigned"))
         self.divisible = tuple(chosen_types(divisible, self._types, "divisible"))
-        self.step = _lot_sizes(step, self._types)
+        self._step = _lot_sizes(step, self._types)
         self._fractional = (*self.divisible, *(k for k, lot in self.step.items() if lot % 1))
         self._totals = np.array([self._total(kind, total) for kind, total in resources.items()])
-        self.resources = {
+        self._resources = {
             kind: None if math.isnan(total) else self._amount(kind, total)
             for kind, total in zip(self._types, self._totals, strict=True)
         }
-        self._minimum = self._table(minimum, "minimum", 0)
-        self._maximum = self._table(maximum, "maximum", math.inf)
-        self._check_bounds()
+        self._minimum, self._maximum = self._bounds(minimum, maximum)
         self._question = Question(
             self.classes,
             self._types,
@@ -114,11 +111,30 @@ class Problem:
         )
         self.objective, self.combine, self.limits = objective, combine, self._question.limits
         self._today = None if start is None else self._array(start, "start")
-        if self._today is not None:
-            self._check_within_bounds(self._today, "start")
         self._framing = self._frame_in_lots()
         kind: Kind = "classes" if system is None else "separable" if separable else "coupled"
         self._space = self._framing.space(kind)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """All else is worked out from the arguments once, so a change would go unheeded."""
+        if name in _ARGUMENTS and "_space" in vars(self):
+            if name == "noiseless":
+                value = flag(value, name)
+            elif name in ("cost", "system") and getattr(self, name) is not None:
+                _check_functions(**{"cost": None, "system": None, name: value})
+            else:
+                refuse_change("Problem", name)
+        super().__setattr__(name, value)
+
+    @property
+    def resources(self) -> dict[str, float | None]:
+        """The total of each resource, or None where it is to be chosen."""
+        return ReadOnlyDict(self._resources, "Problem", "resources")
+
+    @property
+    def step(self) -> dict[str, float]:
+        """The lot size of each resource that has one."""
+        return ReadOnlyDict(self._step, "Problem", "step")
 
     @property
     def start(self) -> pd.DataFrame:
@@ -135,10 +151,13 @@ class Problem:
         """The price of a unit, by class and resource."""
         return pd.DataFrame(self._question.prices, list(self.classes), list(self._types), copy=True)
 
-    def proportional(self, weights: Mapping[str, float] | Sequence[float] | Array) -> pd.DataFrame:
+    def proportional(
+        self, weights: Mapping[ClassName, float] | Sequence[float] | Array
+    ) -> pd.DataFrame:
         """The feasible allocation nearest to proportion with a weight per class."""
         if isinstance(weights, Mapping | pd.Series):
-            weights = [weights.get(name, math.nan) for name in self.classes]
+            given: Iterable[Any] = map(as_dict(weights, "weights").get, self.classes)
+            weights = [math.nan if is_gap(weight) else weight for weight in given]
         values = np.asarray(weights, dtype=float)
         if values.shape != (len(self.classes),) or not (np.isfinite(values) & (values >= 0)).all():
             raise InputError("weights must give every class a finite number of zero or more.")
@@ -177,30 +196,36 @@ class Problem:
         frame = pd.DataFrame(rows, index=list(self.classes), columns=list(self._types), copy=True)
         return frame.astype({kind: "int64" for kind in self._types if kind not in self._fractional})
 
-    def _array(self, plan: pd.DataFrame, argument: str) -> Array:
+    def _array(self, plan: Plan, argument: str) -> Array:
         """A user's plan, without the reserve. Its totals and bounds are not checked."""
-        if not isinstance(plan, pd.DataFrame):
-            raise InputError(
-                f"{argument} is a {type(plan).__name__}; it must be a DataFrame with a row per "
-                "class and a column per resource."
-            )
-        return self._table(plan, argument, None)
+        wanted = "a DataFrame with a row per class and a column per resource, or {class: share}"
+        if not isinstance(plan, pd.DataFrame | pd.Series | Mapping):
+            raise InputError(f"{argument} is a {type(plan).__name__}; it must be {wanted}.")
+        columns = columns_of(plan, argument, self.classes, self._types)
+        for kind, column in columns.items():
+            if not isinstance(column, dict) and len(self.classes) > 1:
+                raise InputError(
+                    f"{argument} does not say which class gets what of {kind!r}. Give {wanted}."
+                )
+        return entry_table(columns, argument, self.classes, self._types, self._fractional, None)
 
-    def _feasible(self, plan: pd.DataFrame, argument: str) -> Array:
+    def _feasible(self, plan: Plan, argument: str) -> Array:
         """A user's plan, refused unless it meets the totals, bounds, lots and limits."""
         table = self._array(plan, argument)
-        self._check_within_bounds(table, argument)
         if fault := self._fault(table):
             raise InputError(f"{argument} {fault}.")
         return table
 
     def _fault(self, table: Array) -> str | None:
-        """The first way in which a plan breaks a total, a lot or a limit, in words."""
+        """The first way in which a plan breaks a bound, a total, a lot or a limit, in words."""
+        return self._broken_bound(table) or self._broken_total(table) or self._broken_limit(table)
+
+    def _broken_total(self, table: Array) -> str | None:
         for kind, total, given in zip(self._types, self._totals, table.sum(0), strict=True):
             excess = (given - total) if kind in self.unassigned else abs(given - total)
             if excess > self._tolerance(kind):
                 return f"hands out {given:.15g} of {kind!r}, but the total is {total:.15g}"
-        return self._broken_limit(table)
+        return None
 
     def _broken_limit(self, table: Array) -> str | None:
         framing = self._framing
@@ -216,18 +241,16 @@ class Problem:
                 return f"breaks the limit '{rules.names[r]}', with {in_full(use[r])}"
         return None
 
-    def _check_within_bounds(self, table: Array, argument: str) -> None:
+    def _broken_bound(self, table: Array) -> str | None:
         for j, i in np.argwhere((table < self._minimum) | (table > self._maximum))[:1]:
             side, bound = "below its minimum", self._minimum[j, i]
             if table[j, i] > self._maximum[j, i]:
                 side, bound = "above its maximum", self._maximum[j, i]
-            raise InputError(
-                f"{argument} gives class {self.classes[j]!r} {table[j, i]:.15g} of "
-                f"{self._types[i]!r}, {side} of {bound:.15g}."
+            return (
+                f"gives class {self.classes[j]!r} {table[j, i]:.15g} of {self._types[i]!r}, "
+                f"{side} of {bound:.15g}"
             )
-
-    def _table(self, entries: Entries | None, argument: str, default: float | None) -> Array:
-        return entry_table(entries, argument, self.classes, self._types, self._fractional, default)
+        return None
 
     def _tolerance(self, kind: str) -> float:
         return 1e-9 * (self.resources[kind] or 0) if kind in self._fractional else 0.0
@@ -235,25 +258,37 @@ class Problem:
     def _spread(self, shares: Array) -> pd.DataFrame:
         return self._frame(self._space.in_units(self._framing.spread(shares)))
 
-    def _check_bounds(self) -> None:
-        for j, i in np.argwhere(self._minimum > self._maximum)[:1]:
+    def _bounds(self, minimum: Entries | None, maximum: Entries | None) -> tuple[Array, Array]:
+        labels = self.classes, self._types
+        low, high = (
+            entry_table(columns_of(given, name, *labels), name, *labels, self._types, default)
+            for given, name, default in ((minimum, "minimum", 0), (maximum, "maximum", math.inf))
+        )
+        whole = [kind not in self._fractional for kind in self._types]
+        lower, upper = rounded_inwards(low, high, whole)
+        for j, i in np.argwhere(lower > upper)[:1]:
+            fault = "above" if low[j, i] > high[j, i] else "and no whole number lies from that to"
             raise InputError(
                 f"The minimum of {self._types[i]!r} for class {self.classes[j]!r} is "
-                f"{self._minimum[j, i]:.15g}, above its maximum of {self._maximum[j, i]:.15g}."
+                f"{low[j, i]:.15g}, {fault} its maximum of {high[j, i]:.15g}."
             )
-        sums = zip(self._minimum.sum(0), self._maximum.sum(0), strict=True)
-        for (kind, total), (least, most) in zip(self.resources.items(), sums, strict=True):
+        for i, (kind, total) in enumerate(self.resources.items()):
             if total is None:
                 continue
+            least, most = lower[:, i].sum(), upper[:, i].sum()
             if least > total + self._tolerance(kind):
+                rounded = ", each rounded up," * bool(least > low[:, i].sum())
                 raise InputError(
-                    f"The total of {kind!r} is {total}, but the minimums add up to {least:.15g}."
+                    f"The total of {kind!r} is {total}, but the minimums{rounded} add up to "
+                    f"{least:.15g}."
                 )
             if most < total - self._tolerance(kind) and kind not in self.unassigned:
+                rounded = ", each rounded down," * bool(most < high[:, i].sum())
                 raise InputError(
-                    f"The total of {kind!r} is {total}, but the maximums add up to only "
+                    f"The total of {kind!r} is {total}, but the maximums{rounded} add up to only "
                     f"{most:.15g}. Raise them, or let part of the total stay unassigned."
                 )
+        return lower, upper
 
     def _frame_in_lots(self) -> Framing:
         question, today = self._question, self._today
@@ -296,11 +331,17 @@ class Problem:
         )
 
 
-def _lot_sizes(step: Mapping[str, float] | None, types: Sequence[str]) -> dict[str, float]:
+_ARGUMENTS = frozenset(inspect.signature(Problem).parameters)
+
+
+def _lot_sizes(
+    step: Mapping[str, float] | pd.Series | None, types: Sequence[str]
+) -> dict[str, float]:
     if step is None:
         return {}
-    if not isinstance(step, Mapping):
+    if not isinstance(step, Mapping | pd.Series):
         refuse(step, "step", f"like {{{types[0]!r}: 5}}")
+    step = as_dict(step, "step")
     refuse_unknown(step, types, "step", "resource")
     return {
         kind: positive(lot, f"The step of {kind!r}", LARGEST_AMOUNT) for kind, lot in step.items()

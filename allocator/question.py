@@ -10,12 +10,14 @@ import pandas as pd
 from scipy import sparse
 
 from allocator.checks import known, one_of, refuse
-from allocator.entries import entry_table, refuse_unknown
+from allocator.entries import entry_table
 from allocator.errors import InputError
 from allocator.goal import Ceiling, Goal
 from allocator.limits import Group, Limit, Linear, Moves, Spend, Target
+from allocator.names import ClassName
 from allocator.outputs import COST, SPEND
 from allocator.rules import Array, Rules
+from allocator.table_forms import as_dict, columns_of
 
 
 class Signal(NamedTuple):
@@ -31,7 +33,7 @@ class Question:
 
     def __init__(
         self,
-        classes: Sequence[str],
+        classes: Sequence[ClassName],
         types: Sequence[str],
         *,
         objective: str | None,
@@ -102,7 +104,7 @@ class Question:
             np.zeros(self.prices.shape) if today is None else today / lot,
         )
 
-    def _weights_of(self, limit: Limit, rows: Mapping[str, int]) -> sparse.csr_array:
+    def _weights_of(self, limit: Limit, rows: Mapping[ClassName, int]) -> sparse.csr_array:
         if isinstance(limit, Spend):
             return sparse.csr_array(self.prices.reshape(1, -1))
         terms = _terms(limit)
@@ -141,7 +143,7 @@ class Question:
                 raise InputError(f"These limits cannot all hold: {low}; {high}. Ease one of them.")
 
 
-def _terms(limit: Limit) -> Mapping[tuple[str, str], float]:
+def _terms(limit: Limit) -> Mapping[tuple[ClassName, str], float]:
     if isinstance(limit, Group):
         return {(name, limit.resource): 1.0 for name in limit.classes}
     return limit.coefficients if isinstance(limit, Linear) else {}
@@ -159,18 +161,14 @@ def _listed(limits: Iterable[Limit] | Limit | None) -> tuple[Limit, ...]:
     return tuple(dict.fromkeys(listed))
 
 
-def _price_table(prices: Any, classes: Sequence[str], types: Sequence[str]) -> Array:
+def _price_table(prices: Any, classes: Sequence[ClassName], types: Sequence[str]) -> Array:
     """No price is assumed once some are given, since a guess would change the answer."""
     if prices is None:
         return np.ones((len(classes), len(types)))
-    if isinstance(prices, pd.Series):
-        prices = prices.to_dict()
-    if isinstance(prices, Mapping):
-        if len(types) == 1 and set(prices) != set(types) and set(prices) & set(classes):
-            prices = pd.DataFrame({types[0]: pd.Series(dict(prices), dtype=object)})
-        else:
-            refuse_unknown(prices, types, "prices", "resource")
-            for kind in types:
-                if kind not in prices:
-                    raise InputError(f"prices lacks the resource {kind!r}. Give 0 if it is free.")
-    return entry_table(prices, "prices", classes, types, types, None)
+    if isinstance(prices, pd.Series) and set(prices.index) <= set(types):
+        prices = as_dict(prices, "prices")  # whatever it is named, a price list serves every class
+    columns = columns_of(prices, "prices", classes, types)
+    for kind in types:
+        if kind not in columns:
+            raise InputError(f"prices lacks the resource {kind!r}. Give 0 if it is free.")
+    return entry_table(columns, "prices", classes, types, types, None)

@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -42,7 +42,11 @@ class Asked(NamedTuple):
     unsummed: tuple[str, ...] = ()  # outputs that count only by class, whose sum may mean nothing
     likely: bool = False  # the search expects the plan to meet its targets
     infeasible: tuple[str, ...] = ()  # the baselines that break a limit
-    groups: tuple[tuple[str, frozenset[str]], ...] = ()  # a resource, and the classes of a Group
+    off_total: tuple[str, ...] = ()  # and those that break a total
+    misnamed: tuple[str, ...] = ()  # and those that are not known to be what their names say
+    shared: bool = False  # classes may hold the same unit, so the sum of a column is no total
+    start_fault: str = ""  # why the start only stands in for today's plan
+    groups: tuple[tuple[str, frozenset[Any]], ...] = ()  # a resource, and the classes of a Group
     one_history: bool = False  # no run showed noise, yet the user has not said that there is none
 
 
@@ -66,7 +70,8 @@ class Result:
         allocation: A row per class and a column per resource type.
         cost: The plan's objective (a benefit, when maximising), from fresh runs.
         improvement: The saving over the start, from paired fresh runs.
-        baselines: The start, under "start", and each plan given as a baseline.
+        baselines: The start, under "start", and each plan given as a baseline. Where the start only
+            stands in for today's plan and that can be run, it is there as "current".
         history: The search's own running guess of the cost, against the runs spent.
         worth: The saving from one more, and one less, unit of each resource.
         ties: Moves next to the plan that cannot be told from it, with their saving.

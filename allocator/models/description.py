@@ -14,7 +14,7 @@ LIMITS_SHOWN = 20
 
 def question_facts(problem: Problem, terms: Terms) -> dict[str, str]:
     names, totals = problem.classes, problem.resources
-    shown = ", ".join(names[:NAMES_SHOWN]) + ", ..." * (len(names) > NAMES_SHOWN)
+    shown = ", ".join(map(str, names[:NAMES_SHOWN])) + ", ..." * (len(names) > NAMES_SHOWN)
     facts = {
         "Names": f"{len(names):,} ({shown})",
         "To split": ", ".join(f"{n:,} {kind}" for kind, n in totals.items() if n is not None),

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from allocator import InputError, Problem
-from allocator.entries import refuse_unknown
 from allocator.limits import Limit, Moves, Spend, Target
 from allocator.models.problem_study import ProblemStudy, has_even_split, may_run
+from allocator.names import refuse_unknown
 from allocator.outputs import SPEND
 from allocator.problem import Totals
 from allocator.reading.bounds import Bounds

@@ -8,9 +8,10 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from allocator import InputError
-from allocator.entries import amount, chosen_types, distinct_names
+from allocator.entries import amount
 from allocator.limits import Target
 from allocator.models.inquiry import InquiryStudy, by_resource, question_columns, read_inquiry
+from allocator.names import chosen_types, distinct_names
 from allocator.outputs import COST
 from allocator.reading.bounds import Bounds, bound_columns, read_bounds
 from allocator.reading.numerals import readings

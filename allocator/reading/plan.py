@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +22,7 @@ _NAMES = Column("\0name", "name")  # no heading can clash with it
 
 
 def read_plan(
-    path: Path, notes: list[str], classes: Collection[str] = (), resources: Sequence[str] = ()
+    path: Path, notes: list[str], classes: Collection[Any] = (), resources: Sequence[str] = ()
 ) -> pd.DataFrame:
     """A row per class, named in the first column, and a column per resource.
 
@@ -40,9 +41,10 @@ def read_plan(
 
     header = max(found, key=fit)
     columns = [match.column for match in header.matches]
-    table = table_under(header, columns, notes, set(classes))
+    by_text = {str(name): name for name in classes}
+    table = table_under(header, columns, notes, set(by_text))
     names = [unguarded(name) for name in table.texts(_NAMES.name)]
-    names = _spelt_as(names, classes, table.name, notes)
+    names = [by_text.get(name, name) for name in _spelt_as(names, by_text, table.name, notes)]
     plan = pd.DataFrame({c.name: table.numbers(c.name) for c in columns[1:]}, index=names)
     whole = [name for name in plan if ((plan[name] % 1 == 0) & (plan[name] < 2**53)).all()]
     return plan.astype(dict.fromkeys(whole, "int64"))

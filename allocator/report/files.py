@@ -9,6 +9,7 @@ import pandas as pd
 
 from allocator.errors import InputError
 from allocator.report.curve import curve_sheets
+from allocator.report.differences import differences
 from allocator.report.findings import Findings, Origin
 from allocator.report.moves import moves
 from allocator.report.record import record, to_json
@@ -81,6 +82,8 @@ def _sheets(findings: Findings) -> dict[str, pd.DataFrame]:
         other = result.baselines[name]
         gain = {f"gain {end}": value for end, value in asdict(other.improvement).items()}
         costs.append({"plan": name, **asdict(other.cost), **gain})
+        if unlike := differences(result, name):
+            costs[-1]["differences"] = unlike
     sentences = [
         *summary(result, findings.terms),
         *result.warnings,

@@ -34,7 +34,7 @@ def _by_group(result: Result, kind: str, change: pd.Series) -> Iterator[tuple[fl
     for members in sorted(groups, key=len):
         for amount, giver, taker in list(_transfers(change[change.index.isin(members)])):
             if giver is not None and taker is not None:
-                change[[giver, taker]] += [amount, -amount]
+                change.loc[[giver, taker]] += [amount, -amount]
                 yield amount, giver, taker
     yield from _transfers(change)
 

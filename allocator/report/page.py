@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from allocator.report import curve, pictures, question_pictures, tables, verdict
 from allocator.report.canvas import to_svg
+from allocator.report.differences import differences
 from allocator.report.findings import Findings, Origin
 from allocator.report.text import printable
 from allocator.result import Result, overall
@@ -33,7 +34,8 @@ def report_page(findings: Findings, origin: Origin) -> str:
         targets=question_pictures.targets_picture(result),
         by_class=tables.class_outputs_table(result, terms, MOST_ROWS),
         limits=tables.limits_table(result, terms, MOST_MOVES),
-        reference=None if leading is None else verdict.plan_name(leading),
+        reference=None if leading is None else verdict.plan_name(leading, result),
+        unlike="" if leading is None else differences(result, leading),
         moves=tables.moves_table(result, MOST_MOVES),
         worth=tables.worth_table(result, terms),
         ties=tables.ties_table(result, terms, 10),

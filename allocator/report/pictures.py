@@ -11,12 +11,14 @@ from matplotlib.ticker import PercentFormatter
 
 from allocator.report import canvas
 from allocator.report.canvas import label
+from allocator.report.differences import other_totals
 from allocator.report.findings import Findings, Picture, Terms
 from allocator.report.text import sentence_case
 from allocator.report.verdict import judge, plan_name, ranked
 from allocator.result import Result
 
 MOST_TYPES = 4  # panels side by side
+OTHER_TOTAL = "(another total)"
 SPENT = "Budget spent (runs of the whole model)"
 
 
@@ -89,7 +91,9 @@ def _draw_plan(figure: Figure, result: Result, terms: Terms) -> None:
         if reference is not None:
             before = result.baselines[reference].allocation[kind].reindex(shares.index)
         marks = (_draw_bars if few else _draw_ranked)(axes, shares, before, terms)
-    names = ["this plan", *([] if reference is None else [plan_name(reference)])]
+    names = ["this plan", *([] if reference is None else [plan_name(reference, result)])]
+    if reference is not None and other_totals(result, reference):
+        names[1] += f" {OTHER_TOTAL}"
     canvas.legend(figure, marks, names)
 
 
@@ -103,7 +107,8 @@ def _draw_gains(axes: Axes, result: Result, terms: Terms) -> None:
         if saving.low < saving.high:
             axes.plot([scale * saving.low, scale * saving.high], [row, row], "|-", color=canvas.INK)
     axes.axvline(0, color=canvas.MUTED, linewidth=1)
-    axes.set_yticks(range(len(names)), [f"over {label(name)}" for name in names])
+    ticks = [f"over {label(n)}" + f"\n{OTHER_TOTAL}" * bool(other_totals(result, n)) for n in names]
+    axes.set_yticks(range(len(names)), ticks)
     axes.set_ylim(len(names) - 0.4, -0.6)
     canvas.round_ticks(axes.xaxis)
     unit = "percentage points" if terms.is_probability else label(terms.measure, 60)

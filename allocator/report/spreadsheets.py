@@ -12,6 +12,7 @@ from allocator.report.text import printable
 
 # Apostrophes count too, so that a reader can always take exactly one off.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+EXACT_BELOW = 10**15  # a spreadsheet would round a longer whole number, which may be a name
 
 
 def named_rows(allocation: pd.DataFrame) -> pd.DataFrame:
@@ -21,7 +22,9 @@ def named_rows(allocation: pd.DataFrame) -> pd.DataFrame:
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
-    guarded = table.astype(object).map(_guarded).rename(columns=_guarded) if len(table) else table
+    # Cells stay objects: beside an empty one, pandas would write the class 101 as 101.0.
+    cells = [[_guarded(cell) for cell in row] for row in table.astype(object).to_numpy().tolist()]
+    guarded = pd.DataFrame(cells, columns=table.columns.map(_guarded), dtype=object)
     text = guarded.to_csv(index=False, lineterminator="\n")
     # Excel reads UTF-8 only after a byte-order mark; plain ASCII is spared one.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
@@ -50,6 +53,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     rows = [list(table.columns), *table.astype(object).to_numpy().tolist()]
     for number, row in enumerate(rows, 1):
         for place, value in enumerate(row, 1):
+            if isinstance(value, int) and abs(value) >= EXACT_BELOW:
+                value = str(value)
             if isinstance(value, str):
                 legal = ILLEGAL_CHARACTERS_RE.sub(lambda code: printable(code[0]), value)
                 # Only a name that looks guarded needs a guard here, to read back as it is.

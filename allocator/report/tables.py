@@ -9,10 +9,11 @@ import pandas as pd
 
 from allocator.estimate import Estimate, format_number
 from allocator.outputs import SPEND, TOTAL
+from allocator.report.differences import other_totals
 from allocator.report.findings import Findings, Terms
 from allocator.report.moves import moves
 from allocator.report.targets import each_target, estimate_of, gain_text
-from allocator.report.text import difference, level, money, printable, quantity
+from allocator.report.text import class_name, difference, level, money, printable, quantity
 from allocator.report.verdict import VERDICT_WORDS, judge, ranked
 from allocator.result import WORTH_COLUMNS, Baseline, Result, overall
 
@@ -89,6 +90,8 @@ def comparison_table(result: Result, terms: Terms) -> Table:
         columns.insert(at, Column(heading, [money(plan.spend) for plan in plans], True))
     if len(result.targets):
         columns.append(Column("targets", [overall(plan.targets) for plan in plans]))
+    if any(unlike := [other_totals(result, name) for name in names]):
+        columns.append(Column("other totals", ["", *unlike]))
     return Table(columns, len(costs))
 
 
@@ -177,8 +180,8 @@ def worth_note(result: Result, terms: Terms) -> list[str]:
     """The worth of one more of each resource, where there are few enough for a sentence each."""
     more = result.worth[result.worth["change"] > 0]
     return [
-        f"With {quantity(step)} more of {kind}, best given to {name}, the gain would be about "
-        f"{difference(Estimate(*ends), terms, 'percentage points')}."
+        f"With {quantity(step)} more of {kind}, best given to {class_name(name)}, the gain would "
+        f"be about {difference(Estimate(*ends), terms, 'percentage points')}."
         for kind, step, name, *ends in more[WORTH_COLUMNS].itertuples(index=False)
         if len(more) <= 4
     ]

@@ -11,7 +11,7 @@ from allocator.estimate import Estimate
 from allocator.limits import span
 from allocator.outputs import SPEND, TOTAL
 from allocator.report.findings import Terms
-from allocator.report.text import difference, level, money, printable, quantity
+from allocator.report.text import class_name, difference, level, money, printable, quantity
 from allocator.result import Baseline, Result, overall
 
 PLAIN = Terms()
@@ -48,7 +48,8 @@ def gain_text(result: Result, gain: Estimate, terms: Terms) -> str:
 def target_sentences(result: Result, terms: Terms) -> Iterator[str]:
     for target, rows in each_target(result.targets):
         verdict, row = overall(rows), nearest_to_missing(rows)
-        each, figure = row["class"] != TOTAL, level(estimate_of(row), PLAIN, "95% interval ")
+        each = bool(row["class"] != TOTAL)
+        figure = level(estimate_of(row), PLAIN, "95% interval ")
         name = f"The target of {target}" + f" for each {printable(terms.class_noun)}" * each
         if math.isnan(row["mean"]):
             yield f"{name} was not checked on fresh runs."
@@ -58,10 +59,11 @@ def target_sentences(result: Result, terms: Terms) -> Iterator[str]:
             yield f"{name} {words}: {figure}."
             continue
         names = list(rows["class"][rows["verdict"] == verdict])
-        where = "" if verdict == "met" else f" for {listed(names, 5, printable)}"
+        where = "" if verdict == "met" else f" for {listed(names, 5, class_name)}"
         met = int((rows["verdict"] == "met").sum())
         rest = f", and met for {met:,} of {len(rows):,}" * (verdict != "met" and met > 0)
-        yield f"{name} {words}{where}{rest}. {printable(row['class'])} fares worst: {figure}."
+        worst = class_name(row["class"], "Class")
+        yield f"{name} {words}{where}{rest}. {worst} fares worst: {figure}."
     if overall(result.targets) == "unclear" and result._asked.likely:
         yield "The optimiser's own runs make it likely that every target is met."
 
@@ -88,7 +90,7 @@ def baseline_clause(baseline: Baseline) -> str:
     row = nearest_to_missing(baseline.targets[baseline.targets["verdict"] == verdict])
     if math.isnan(row["mean"]):
         return ""
-    where = f" for {printable(row['class'])}" * (row["class"] != TOTAL)
+    where = f" for {class_name(row['class'])}" * bool(row["class"] != TOTAL)
     figure = f"{printable(row['output'])}{where} is {level(estimate_of(row), PLAIN)}"
     return f" That plan {'misses' if verdict == 'missed' else 'may miss'} the target: its {figure}."
 

@@ -16,6 +16,11 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub(lambda code: code[0].encode("unicode_escape").decode(), line)
 
 
+def class_name(name: object, noun: str = "class") -> str:
+    """A class in a sentence, where a bare number would read as a figure."""
+    return printable(name) if isinstance(name, str) else f"{noun} {name}"
+
+
 def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 

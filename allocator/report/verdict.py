@@ -6,8 +6,9 @@ from typing import Literal
 from allocator.estimate import Estimate
 from allocator.outputs import COST, SPEND
 from allocator.report import targets, text
+from allocator.report.differences import differences
 from allocator.report.findings import Findings, Terms
-from allocator.report.text import counted, difference, printable, quantity
+from allocator.report.text import counted, difference, printable
 from allocator.result import Result, overall
 
 Verdict = Literal["better", "worse", "same", "unclear", "unmeasured"]
@@ -40,11 +41,21 @@ def plain_terms(result: Result) -> Terms:
 
 def plain_findings(result: Result) -> Findings:
     """A result that comes from no model of ours, ready to be written."""
-    return Findings(result, result.allocation, plain_terms(result))
+    terms = plain_terms(result)
+    return Findings(result, result.allocation.rename_axis(terms.class_noun), terms)
 
 
-def plan_name(baseline: str) -> str:
-    return _PLAN_NAMES.get(baseline, f'the "{printable(baseline)}" plan')
+def plan_name(baseline: str, result: Result | None = None) -> str:
+    """With the result, a plan that is only called "even" is not taken for the even split."""
+    if baseline in _PLAN_NAMES and not (result and baseline in result._asked.misnamed):
+        return _PLAN_NAMES[baseline]
+    return f'the "{printable(baseline)}" plan'
+
+
+def described(result: Result, name: str) -> str:
+    """A baseline's name in a sentence, with whatever it has more or less of."""
+    unlike = differences(result, name)
+    return plan_name(name, result) + f" ({unlike})" * bool(unlike)
 
 
 def ranked(result: Result) -> list[str]:
@@ -53,7 +64,8 @@ def ranked(result: Result) -> list[str]:
     A start that is only halfway between the bounds is nobody's plan, and is left out.
     """
     names = [name for name in result.baselines if name != "start" or result._asked.has_start]
-    return sorted(names, key=lambda name: (name != "current", name != "start"))
+    leaders = [name for name in ("current", "start") if name not in result._asked.misnamed]
+    return sorted(names, key=lambda name: [name != leader for leader in leaders])
 
 
 def judge(saving: Estimate) -> Verdict:
@@ -67,9 +79,9 @@ def judge(saving: Estimate) -> Verdict:
 
 
 def is_rival(result: Result, name: str) -> bool:
-    """Whether the user could follow this baseline instead: it keeps the limits and targets."""
+    """Whether the user could follow this baseline instead: it keeps totals, limits and targets."""
     meets = overall(result.baselines[name].targets) in ("", "met")
-    return meets and name not in result._asked.infeasible
+    return meets and name not in (*result._asked.infeasible, *result._asked.off_total)
 
 
 def summary(result: Result, terms: Terms) -> list[str]:
@@ -80,6 +92,12 @@ def summary(result: Result, terms: Terms) -> list[str]:
             *opening,
             "The plan was not evaluated on fresh runs, so what it gains is not known.",
             *targets.outlay_sentences(result),
+            *(
+                f"{text.sentence_case(described(result, name))} is not like for like."
+                for name in ranked(result)
+                if differences(result, name)
+            ),
+            *_stand_in(result),
         ]
     cost = targets.objective_text(result, result.cost, terms, "95% interval ")
     measure = text.sentence_case(printable(terms.measure)) + "," * ("," in terms.measure)
@@ -89,6 +107,7 @@ def summary(result: Result, terms: Terms) -> list[str]:
         *targets.outlay_sentences(result),
         *targets.target_sentences(result, terms),
         *(_comparison(result, name, terms) + _caveat(result, name) for name in ranked(result)),
+        *_stand_in(result),
         *[ONE_HISTORY] * result._asked.one_history,
     ]
 
@@ -142,7 +161,7 @@ def effort(result: Result) -> str:
 
 def _comparison(result: Result, name: str, terms: Terms) -> str:
     baseline = result.baselines[name]
-    other, saving = plan_name(name) + _other_totals(result, name), baseline.improvement
+    other, saving = described(result, name), baseline.improvement
     verdict = judge(saving)
     if verdict == "same":
         if baseline.allocation.equals(result.allocation):
@@ -166,6 +185,13 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
     )
 
 
+def _stand_in(result: Result) -> list[str]:
+    fault = printable(result._asked.start_fault)
+    if not fault or "start" not in ranked(result):
+        return []
+    return [f"The starting plan is the nearest that is allowed to today's, which {fault}."]
+
+
 def _caveat(result: Result, name: str) -> str:
     baseline = result.baselines[name]
     if baseline.allocation.equals(result.allocation):
@@ -182,17 +208,3 @@ def _relative(size: float, base: float, terms: Terms) -> str:
     if 0.99 < share < 1:
         return ", or over 99%"
     return f", or {share:.0%}" if share >= 0.1 else f", or {share:.1%}"
-
-
-def _other_totals(result: Result, name: str) -> str:
-    if name in ("even", "proportional"):  # of the same totals, even where classes share units
-        return ""
-    ours, theirs = result.allocation.sum(), result.baselines[name].allocation.sum()
-    unlike = [
-        f"{printable(kind)}: {quantity(theirs[kind])} against this plan's {quantity(total)}"
-        for kind, total in ours.items()
-        if kind in theirs
-        and kind not in result._asked.free
-        and not math.isclose(total, theirs[kind])
-    ]
-    return f" ({'; '.join(unlike)})" if 0 < len(unlike) <= 3 else ""

@@ -7,6 +7,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from allocator.entries import Plan
 from allocator.errors import AllocatorWarning
 from allocator.methods.interface import Method
 from allocator.problem import Problem
@@ -26,7 +27,7 @@ def allocate(
     seed: int = 0,
     confirm: int = 30,
     method: str | Method = "auto",
-    baselines: Mapping[str, pd.DataFrame] | None = None,
+    baselines: Mapping[str, Plan] | None = None,
     workers: int = 1,
     executor: Executor | None = None,
     journal: JournalPath | None = None,
@@ -69,7 +70,7 @@ def allocate(
     """
     arguments = dict(locals())
     del arguments["problem"]
-    return warned(carry_out(Planning(problem, Options(**arguments))))
+    return warned(carry_out(Planning(problem, Options(**arguments)).for_library()))
 
 
 def frontier(
@@ -89,18 +90,18 @@ def frontier(
     """
     own = {"budget": budget, "seed": seed, "confirm": confirm}
     options = Options.of("frontier", running, Running.__annotations__, **own)
-    curve = warned(carry_out(Tracing(problem, options, vary, values))).frontier
+    curve = warned(carry_out(Tracing(problem, options, vary, values).for_library())).frontier
     assert curve is not None
     return curve
 
 
 def evaluate(
     problem: Problem,
-    plan: pd.DataFrame,
+    plan: Plan,
     *,
     seed: int = 0,
     confirm: int = 30,
-    baselines: Mapping[str, pd.DataFrame] | None = None,
+    baselines: Mapping[str, Plan] | None = None,
     **running: Unpack[Running],
 ) -> Result:
     """Evaluate a plan beside the start and the baselines, with `confirm` paired runs of each.
@@ -109,12 +110,12 @@ def evaluate(
     """
     own = {"seed": seed, "confirm": confirm, "baselines": baselines}
     options = Options.of("evaluate", running, Running.__annotations__, **own)
-    return warned(carry_out(Planning(problem, options, plan)))
+    return warned(carry_out(Planning(problem, options, plan).for_library()))
 
 
 def worth(
     problem: Problem,
-    plan: pd.DataFrame,
+    plan: Plan,
     *,
     seed: int = 0,
     confirm: int = 30,
@@ -125,7 +126,8 @@ def worth(
     This runs the model with changed totals, though never outside the bounds or limits. Trial
     runs choose the class that gets or loses the unit, and `confirm` fresh paired runs measure
     the saving. The rest of the plan stays as it is. A divisible resource changes by 1% of its
-    total. `running` takes the options of `evaluate`.
+    total, or by a quarter of the mean share if that is less.
+    `running` takes the options of `evaluate`.
     """
     options = Options.of("worth", running, Running.__annotations__, seed=seed, confirm=confirm)
     return warned(carry_out(Worth(problem, options, plan))).worth

@@ -29,7 +29,7 @@ class Returns:
     """
 
     def __init__(
-        self, classes: Sequence[str], needed: Mapping[str, str | None], named: bool, spend: bool
+        self, classes: Sequence[Any], needed: Mapping[str, str | None], named: bool, spend: bool
     ) -> None:
         self._classes, self._needed, self._named, self._spend = classes, needed, named, spend
 
@@ -111,21 +111,31 @@ def finite_number(value: Any, where: str = "", wanted: str = "one number") -> fl
 
 
 def _optional_number(value: Any, where: str = "", wanted: str = "one number") -> float:
-    number = math.nan if value is None else _as_float(value, where, wanted)
+    number = math.nan if value is None or _is_masked(value) else _as_float(value, where, wanted)
     return number if math.isfinite(number) else math.nan
 
 
 def _as_float(value: Any, where: str, wanted: str) -> float:
     if type(value) is float:
         return value
+    if _is_masked(value):
+        raise BadValue(f"returned a masked value{where}; it must return {wanted}")
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if not isinstance(value, int | float | Real | Decimal | np.bool_):
+        value = value[()]
+    is_number = isinstance(value, int | float | Real | Decimal | np.bool_)
+    if not is_number or isinstance(value, np.timedelta64):  # numpy counts a duration as an integer
         raise BadValue(f"returned {shown(value)}{where}; it must return {wanted}")
     try:
         return float(value)
     except OverflowError:
         return math.inf
+    except ValueError:  # a signalling NaN
+        return math.nan
+
+
+def _is_masked(value: Any) -> bool:
+    """The mean of a wholly masked array is such a value, and hides a zero."""
+    return isinstance(value, np.ndarray) and value.ndim == 0 and np.ma.is_masked(value)
 
 
 def shown(value: Any) -> str:

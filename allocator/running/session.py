@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any, NoReturn
 
-import pandas as pd
-
+from allocator.entries import Plan
 from allocator.errors import InputError
 from allocator.methods.interface import Method
+from allocator.names import ClassName
 from allocator.problem import Problem, Share
 from allocator.result import Result
 from allocator.running.calls import warned
@@ -39,9 +39,9 @@ class Run:
     id: str
     stage: str
     seed: int
-    name: str | None
+    name: ClassName | None
     share: Share | None
-    allocation: dict[str, Share] | None
+    allocation: dict[ClassName, Share] | None
 
     def __hash__(self) -> int:
         return hash(self.id)
@@ -62,7 +62,7 @@ class Session:
         seed: int = 0,
         confirm: int = 30,
         method: str | Method = "auto",
-        baselines: Mapping[str, pd.DataFrame] | None = None,
+        baselines: Mapping[str, Plan] | None = None,
         journal: JournalPath | None = None,
         journal_tag: str | None = None,
         on_failure: OnFailure = "stop",
@@ -70,7 +70,7 @@ class Session:
         arguments = {
             key: value for key, value in locals().items() if key not in ("self", "problem")
         }
-        self._task = Planning(problem, Options(**arguments))
+        self._task = Planning(problem, Options(**arguments)).for_library()
         self._task.simulator.sees_draws = False
         self._coordinator = Coordinator(self._task)
         self._open: dict[str, Job] = {}
@@ -101,7 +101,7 @@ class Session:
         keys, self._unasked = self._unasked, {}
         return [self._run(key) for key in keys]
 
-    def tell(self, run: Run | str, cost: float | Mapping[str, Any] | None) -> None:
+    def tell(self, run: Run | str, cost: float | Mapping[Any, Any] | None) -> None:
         """Give the result of a run, or of the run with this id. NaN or None says that it failed.
 
         The result is what the problem's function would return, such as `{output: number}`.

@@ -86,7 +86,7 @@ class Simulator(ABC):
     """All that a worker needs to make a task's runs. A job's `row` is its place in `classes`."""
 
     function: Callable[..., Any]
-    classes: Sequence[str]
+    classes: Sequence[Any]
     sees_draws = True  # False where the model is only handed a seed, and may do anything with it
 
     @abstractmethod
@@ -175,7 +175,7 @@ class ProblemSimulator(Simulator):
     def share(self, amounts: tuple[float, ...]) -> "Share":
         return {kind: cast(x) for (kind, cast), x in zip(self.casts.items(), amounts, strict=True)}
 
-    def allocation(self, amounts: tuple[float, ...]) -> dict[str, "Share"]:
+    def allocation(self, amounts: tuple[float, ...]) -> dict[Any, "Share"]:
         width = len(self.casts)
         return {
             name: self.share(amounts[j * width : (j + 1) * width])

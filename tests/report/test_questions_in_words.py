@@ -26,7 +26,8 @@ def clinic(*limits, **more):
 def test_a_cheaper_plan_that_misses_the_target_is_not_recommended(tmp_path):
     result = allocate(clinic(Target("wait", at_most=2, each=True), start=plan(3, 4)))
     assert "Spend with this plan: 900. It uses 9 staff in all." in result.summary
-    assert "200, or 29%, more than the starting plan. That plan misses the target" in result.summary
+    start = "the starting plan (staff: 7 against this plan's 9)"
+    assert f"200, or 29%, more than {start}. That plan misses the target" in result.summary
     assert "its wait for B is 3.000" in result.summary
     assert not any("prefer it" in sentence for sentence in evidence(result))
     # The first easing that gains: at 2.2 nothing does, and at 2.5 B can do with five.

@@ -84,3 +84,9 @@ def test_worth_does_not_flatter_the_luckiest_of_equal_classes():
     problem = Problem({"beds": 8}, list("abcdefgh"), system=system)
     tables = [worth(problem, problem.start, seed=seed, confirm=8) for seed in range(30)]
     assert abs(np.mean([table["mean"].mean() for table in tables])) < 0.25
+
+
+@pytest.mark.parametrize(("classes", "step"), [(3, 0.6), (50, 0.3)])
+def test_the_step_of_a_divisible_total_is_one_that_a_class_can_spare(classes, step):
+    problem = Problem({"x": 60}, range(classes), lambda n, share, rng: rng.random(), divisible=True)
+    assert list(worth(problem, problem.even, confirm=1)["change"]) == pytest.approx([step, -step])

@@ -66,7 +66,7 @@ def read_journal(path: JournalPath, part: str = "main") -> pd.DataFrame:
 
 
 def _rows(
-    job: Job, reply: Reply, classes: list[str], outputs: list[str]
+    job: Job, reply: Reply, classes: list[Any], outputs: list[str]
 ) -> Iterator[tuple[Any, ...]]:
     """A run's row for each class. The first of `outputs` is the cost."""
     names = classes if job.row is None else [classes[job.row]]

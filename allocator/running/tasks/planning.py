@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from allocator.entries import Plan
 from allocator.errors import AllocatorError, InputError
 from allocator.goal import CONFIDENCE
 from allocator.limits import Group
@@ -19,6 +20,14 @@ from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
 from allocator.running.simulator import Job, ProblemSimulator, Reply
 from allocator.running.tasks.assessment import Assessment
+from allocator.running.tasks.baselines import START_ADVICE as START_ADVICE
+from allocator.running.tasks.baselines import (
+    checked_baselines,
+    misnamed,
+    start_fault,
+    start_warnings,
+    todays_baseline,
+)
 from allocator.running.tasks.confirmation import Confirmation, Point, confirmation_seeds, points_of
 from allocator.running.tasks.easing import limits_table
 from allocator.running.tasks.repeatability import Repeatability
@@ -29,10 +38,6 @@ RESERVE = "(unassigned)"
 _SEARCH: Any = object()  # no plan is given; None is a user's mistake
 DOUBTFUL = CONFIDENCE - 0.1  # a chance of meeting the targets below which the user is told
 OUT_OF_REACH = 0.1  # and one below which they are told that no plan seems to
-START_ADVICE = (
-    "The nearest plan that keeps every limit stands in for it; to run the start as it is, give it "
-    "as a baseline."
-)
 
 
 class Settled(NamedTuple):
@@ -56,18 +61,25 @@ class Planning(Task[Result]):
 
     simulator: ProblemSimulator
 
-    def __init__(self, problem: Problem, options: Options, plan: pd.DataFrame = _SEARCH) -> None:
+    def __init__(self, problem: Problem, options: Options, plan: Plan = _SEARCH) -> None:
         self.problem, self.options = checked_problem(problem), options
         self.simulator, self.space, self.case = ProblemSimulator(problem), problem._space, 0
         self.method = options.method if plan is _SEARCH else None
         start = self._in_units(self.space.start)
         self._given = start if self.method else problem._feasible(plan, "plan")
-        self._baselines = {"start": start, **_checked(options.baselines, problem)}
+        self._baselines = {"start": start, **checked_baselines(options.baselines, problem)}
         self._repeatability = Repeatability(
             self.simulator, problem._question.objective, problem.noiseless
         )
         self._searching: Searching | None = None
         self._settled: Settled | None = None
+        self._misnamed: tuple[str, ...] = ()
+
+    def for_library(self) -> Self:
+        """Add today's plan, and doubt the baselines' names. A model's study sees to both itself."""
+        self._baselines |= todays_baseline(self.problem, self._baselines)
+        self._misnamed = misnamed(self.problem, self._baselines)
+        return self
 
     def identity(self) -> Identity:
         return of_problem(self.problem, self.options, searches=self.method is not None)
@@ -136,9 +148,11 @@ class Planning(Task[Result]):
             outputs=assessment.outputs(plan),
             targets=assessment.targets(plan),
             limits=limits,
-            _asked=_asked(
-                problem, self._baselines, bool(searching) and answers[self.case].chance >= DOUBTFUL
-            )._replace(one_history=self._repeatability.one_history is not None),
+            _asked=_asked(problem, self._baselines)._replace(
+                likely=bool(searching) and answers[self.case].chance >= DOUBTFUL,
+                one_history=self._repeatability.one_history is not None,
+                misnamed=self._misnamed,
+            ),
         )
 
     def _settle(self, runs: int, extensions: int, finished: bool = False) -> Settled:
@@ -178,9 +192,7 @@ class Planning(Task[Result]):
         ]
 
     def _doubts(self, answers: list[Answer]) -> Iterator[str]:
-        problem = self.problem
-        if problem._today is not None and (fault := problem._fault(problem._today)):
-            yield f"The start {fault}. {START_ADVICE}"
+        yield from start_warnings(self.problem, self._baselines)
         yield from self._doubts_of_targets(answers)
 
     def _doubts_of_targets(self, answers: list[Answer]) -> Iterator[str]:
@@ -223,7 +235,7 @@ def _fits(plan: Array, space: Space) -> bool:
     return plan.shape == space.start.shape and space.holds(plan)
 
 
-def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> Asked:
+def _asked(problem: Problem, baselines: Mapping[str, Array]) -> Asked:
     groups = [limit for limit in problem.limits if isinstance(limit, Group)]
     free = tuple(kind for kind, total in problem.resources.items() if total is None)
     return Asked(
@@ -232,21 +244,11 @@ def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> As
         free=free,
         has_start=problem._today is not None or not free or math.isfinite(problem._framing.spend),
         unsummed=problem._question.unsummed,
-        likely=likely,
         infeasible=tuple(name for name, plan in baselines.items() if problem._broken_limit(plan)),
+        off_total=tuple(name for name, plan in baselines.items() if problem._broken_total(plan)),
+        start_fault=start_fault(problem),
         groups=tuple((group.resource, frozenset(group.classes)) for group in groups),
     )
-
-
-def _checked(baselines: Mapping[str, pd.DataFrame] | None, problem: Problem) -> dict[str, Array]:
-    """Baselines may have other totals than the problem, but are never run outside its bounds."""
-    checked = {}
-    for name, plan in (baselines or {}).items():
-        if not isinstance(name, str) or name == "start":
-            raise InputError(f"A baseline is named {name!r}; use any text but 'start'.")
-        checked[name] = table = problem._array(plan, f"The baseline {name!r}")
-        problem._check_within_bounds(table, f"The baseline {name!r}")
-    return checked
 
 
 def _history_table(problem: Problem, checkpoints: Iterable[Checkpoint]) -> pd.DataFrame:

@@ -8,12 +8,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from allocator.checks import count
+from allocator.entries import Plan
 from allocator.errors import InputError
 from allocator.estimate import Estimate
-from allocator.methods.interface import Margin
+from allocator.methods.interface import Answer, Margin
 from allocator.problem import Problem
 from allocator.result import Result
 from allocator.running.coordinator import Coordinator, Stage
@@ -23,8 +23,8 @@ from allocator.running.tasks.assessment import Assessment
 from allocator.running.tasks.confirmation import Confirmation, Point
 from allocator.running.tasks.planning import Planning, worth_table
 from allocator.space import Array
+from allocator.worth_step import worth_steps
 
-DIVISIBLE_STEP = 0.01  # of the total
 FIRST_TRIAL = 1 / 8  # of the runs that measure the winner
 
 
@@ -41,7 +41,7 @@ class Worth(Planning):
     every limit but its own total, and one that the runs show to miss a target drops out.
     """
 
-    def __init__(self, problem: Problem, options: Options, plan: pd.DataFrame) -> None:
+    def __init__(self, problem: Problem, options: Options, plan: Plan) -> None:
         super().__init__(problem, options, plan)
         if problem._question.least_spend:
             raise InputError(
@@ -78,15 +78,19 @@ class Worth(Planning):
         worth = worth_table(self.problem, self._margins)
         return replace(super().result(coordinator, stopped), worth=worth)
 
+    def _doubts(self, answers: list[Answer]) -> Iterator[str]:
+        """The start plays no part here."""
+        yield from ()
+
     def _contests(self) -> list[list[Change]]:
         """For each type and direction, the rows that may take the step."""
         problem, framing, classes = self.problem, self.problem._framing, self.space.classes
         plan, contests = self._given / framing.lot, []
         plan = np.where(framing.divisible, plan, np.round(plan))
-        for i, kind in enumerate(problem._types):
+        sizes = worth_steps(self.space, plan).tolist()
+        for i, (kind, size) in enumerate(zip(problem._types, sizes, strict=True)):
             held = plan[:, i].sum()
             total = held if framing.free[i] else framing.totals[i]
-            size = DIVISIBLE_STEP * total if framing.divisible[i] and total else 1.0
             for step in (size, -size):
                 inside = (framing.lower <= plan + step) & (plan + step <= framing.upper)
                 changes = [Change(i, step, j) for j in np.flatnonzero(inside[:, i]).tolist()]
