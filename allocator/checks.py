@@ -11,9 +11,13 @@ from allocator.errors import InputError, did_you_mean
 from allocator.space import Array
 
 
+def plain(value: Any) -> Any:
+    """One of numpy's scalars as Python's own."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def refuse(value: Any, name: str, wanted: str, hint: str = "") -> NoReturn:
-    shown = value.item() if isinstance(value, np.generic) else value
-    raise InputError(f"{name} is {shown!r:.200}; it must be {wanted}.{hint}")
+    raise InputError(f"{name} is {plain(value)!r:.200}; it must be {wanted}.{hint}")
 
 
 def number(
@@ -53,17 +57,24 @@ def count(
     return int(number(value, name, least, most, whole=True, otherwise=otherwise))
 
 
+def flag(value: Any, name: str, otherwise: str = "") -> bool:
+    """Text such as "False" would count as true, so only what plainly is yes or no will do."""
+    if value is not None and not (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        refuse(value, name, "True or False" + f", or {otherwise}" * bool(otherwise))
+    return bool(value)
+
+
 def within_limit(size: int, limit: int, what: str, where: str) -> None:
     """Refuse a size past its limit. `what` is a plural noun, and `where` names what has them."""
     if size > limit:
         raise InputError(f"{where} has {size:,} {what}; the limit is {limit:,}.")
 
 
-def known(name: Any, names: Collection[str], where: str, noun: str) -> None:
+def known(name: Any, names: Collection[Any], where: str, noun: str) -> None:
     """Refuse a name that is not among `names`, and suggest the nearest."""
     if name not in names:
         hint = did_you_mean(name, names)
-        raise InputError(f"{where} names {name!r}, which is not a {noun}.{hint}")
+        raise InputError(f"{where} names {plain(name)!r}, which is not a {noun}.{hint}")
 
 
 def one_of(value: Any, name: str, allowed: Collection[str], otherwise: str = "") -> str:

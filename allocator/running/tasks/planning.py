@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple
-from typing import Any, NamedTuple
+from dataclasses import astuple, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from allocator.entries import Plan
 from allocator.errors import AllocatorError, InputError
 from allocator.goal import CONFIDENCE
 from allocator.limits import Group
@@ -17,8 +18,16 @@ from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Asked
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
-from allocator.running.simulator import ProblemSimulator
+from allocator.running.simulator import Job, ProblemSimulator, Reply
 from allocator.running.tasks.assessment import Assessment
+from allocator.running.tasks.baselines import START_ADVICE as START_ADVICE
+from allocator.running.tasks.baselines import (
+    checked_baselines,
+    misnamed,
+    start_fault,
+    start_warnings,
+    todays_baseline,
+)
 from allocator.running.tasks.confirmation import Confirmation, Point, confirmation_seeds, points_of
 from allocator.running.tasks.easing import limits_table
 from allocator.running.tasks.repeatability import Repeatability
@@ -29,10 +38,6 @@ RESERVE = "(unassigned)"
 _SEARCH: Any = object()  # no plan is given; None is a user's mistake
 DOUBTFUL = CONFIDENCE - 0.1  # a chance of meeting the targets below which the user is told
 OUT_OF_REACH = 0.1  # and one below which they are told that no plan seems to
-START_ADVICE = (
-    "The nearest plan that keeps every limit stands in for it; to run the start as it is, give it "
-    "as a baseline."
-)
 
 
 class Settled(NamedTuple):
@@ -44,21 +49,37 @@ class Settled(NamedTuple):
     confirmation: Confirmation
 
 
+class _NoiselessSearching(Searching):
+    """No run counts as having drawn. A journal keeps the truth, to serve either way later."""
+
+    def tell(self, job: Job, reply: Reply) -> None:
+        super().tell(job, reply._replace(drew=False))
+
+
 class Planning(Task[Result]):
     """Find a plan or take the one given, and evaluate it beside the baselines."""
 
     simulator: ProblemSimulator
 
-    def __init__(self, problem: Problem, options: Options, plan: pd.DataFrame = _SEARCH) -> None:
+    def __init__(self, problem: Problem, options: Options, plan: Plan = _SEARCH) -> None:
         self.problem, self.options = checked_problem(problem), options
         self.simulator, self.space, self.case = ProblemSimulator(problem), problem._space, 0
         self.method = options.method if plan is _SEARCH else None
         start = self._in_units(self.space.start)
         self._given = start if self.method else problem._feasible(plan, "plan")
-        self._baselines = {"start": start, **_checked(options.baselines, problem)}
-        self._repeatability = Repeatability(self.simulator, problem._question.objective)
+        self._baselines = {"start": start, **checked_baselines(options.baselines, problem)}
+        self._repeatability = Repeatability(
+            self.simulator, problem._question.objective, problem.noiseless
+        )
         self._searching: Searching | None = None
         self._settled: Settled | None = None
+        self._misnamed: tuple[str, ...] = ()
+
+    def for_library(self) -> Self:
+        """Add today's plan, and doubt the baselines' names. A model's study sees to both itself."""
+        self._baselines |= todays_baseline(self.problem, self._baselines)
+        self._misnamed = misnamed(self.problem, self._baselines)
+        return self
 
     def identity(self) -> Identity:
         return of_problem(self.problem, self.options, searches=self.method is not None)
@@ -66,9 +87,8 @@ class Planning(Task[Result]):
     def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
         seed, repeatability, space = self.options.seed, self._repeatability, self.space
         if self.method and self.options.budget and not space.is_fixed:
-            self._searching = Searching(
-                self.problem, space, self.method, budgets, seed, repeatability
-            )
+            stage = _NoiselessSearching if self.problem.noiseless else Searching
+            self._searching = stage(self.problem, space, self.method, budgets, seed, repeatability)
             yield self._searching
         self._settled = self._settle(self.options.confirm, len(budgets) - 1, finished=True)
         yield self._settled.confirmation
@@ -79,6 +99,8 @@ class Planning(Task[Result]):
     def _result(self, settled: Settled, coordinator: Coordinator, stopped: str | None) -> Result:
         problem, question, searching = self.problem, self.problem._question, self._searching
         answers, insight, limits, confirmation = settled
+        if insight.noiseless and self._repeatability.warning:  # its savings would claim no error
+            insight = replace(insight, margins=[], moves=[], noiseless=False)
         plan, assessment = answers[self.case].plan, Assessment(problem, confirmation)
         baselines = {
             name: Baseline(
@@ -91,7 +113,7 @@ class Planning(Task[Result]):
             )
             for name, table in self._baselines.items()
         }
-        cautions = confirmation.cautions(self._points(plan), question.needed, insight.noiseless)
+        cautions = confirmation.cautions(self._points(plan), question.needed)
         left = dict(zip(problem._types, problem._totals - plan.sum(0), strict=True))
         return Result(
             allocation=problem._frame(plan),
@@ -126,8 +148,10 @@ class Planning(Task[Result]):
             outputs=assessment.outputs(plan),
             targets=assessment.targets(plan),
             limits=limits,
-            _asked=_asked(
-                problem, self._baselines, bool(searching) and answers[self.case].chance >= DOUBTFUL
+            _asked=_asked(problem, self._baselines)._replace(
+                likely=bool(searching) and answers[self.case].chance >= DOUBTFUL,
+                one_history=self._repeatability.one_history is not None,
+                misnamed=self._misnamed,
             ),
         )
 
@@ -168,9 +192,7 @@ class Planning(Task[Result]):
         ]
 
     def _doubts(self, answers: list[Answer]) -> Iterator[str]:
-        problem = self.problem
-        if problem._today is not None and (fault := problem._fault(problem._today)):
-            yield f"The start {fault}. {START_ADVICE}"
+        yield from start_warnings(self.problem, self._baselines)
         yield from self._doubts_of_targets(answers)
 
     def _doubts_of_targets(self, answers: list[Answer]) -> Iterator[str]:
@@ -213,7 +235,7 @@ def _fits(plan: Array, space: Space) -> bool:
     return plan.shape == space.start.shape and space.holds(plan)
 
 
-def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> Asked:
+def _asked(problem: Problem, baselines: Mapping[str, Array]) -> Asked:
     groups = [limit for limit in problem.limits if isinstance(limit, Group)]
     free = tuple(kind for kind, total in problem.resources.items() if total is None)
     return Asked(
@@ -222,21 +244,11 @@ def _asked(problem: Problem, baselines: Mapping[str, Array], likely: bool) -> As
         free=free,
         has_start=problem._today is not None or not free or math.isfinite(problem._framing.spend),
         unsummed=problem._question.unsummed,
-        likely=likely,
         infeasible=tuple(name for name, plan in baselines.items() if problem._broken_limit(plan)),
+        off_total=tuple(name for name, plan in baselines.items() if problem._broken_total(plan)),
+        start_fault=start_fault(problem),
         groups=tuple((group.resource, frozenset(group.classes)) for group in groups),
     )
-
-
-def _checked(baselines: Mapping[str, pd.DataFrame] | None, problem: Problem) -> dict[str, Array]:
-    """Baselines may have other totals than the problem, but are never run outside its bounds."""
-    checked = {}
-    for name, plan in (baselines or {}).items():
-        if not isinstance(name, str) or name == "start":
-            raise InputError(f"A baseline is named {name!r}; use any text but 'start'.")
-        checked[name] = table = problem._array(plan, f"The baseline {name!r}")
-        problem._check_within_bounds(table, f"The baseline {name!r}")
-    return checked
 
 
 def _history_table(problem: Problem, checkpoints: Iterable[Checkpoint]) -> pd.DataFrame:
