@@ -10,7 +10,6 @@ import pandas as pd
 from allocator.checks import number
 from allocator.errors import InputError
 from allocator.names import ClassName
-from allocator.names import distinct_names as distinct_names
 from allocator.space import Array
 from allocator.table_forms import Columns, is_gap
 

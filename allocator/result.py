@@ -44,6 +44,8 @@ class Asked(NamedTuple):
     infeasible: tuple[str, ...] = ()  # the baselines that break a limit
     off_total: tuple[str, ...] = ()  # and those that break a total
     misnamed: tuple[str, ...] = ()  # and those that are not known to be what their names say
+    failing: tuple[str, ...] = ()  # and those of which some part failed in every confirming run
+    fails: bool = False  # the same, of the plan itself
     shared: bool = False  # classes may hold the same unit, so the sum of a column is no total
     start_fault: str = ""  # why the start only stands in for today's plan
     groups: tuple[tuple[str, frozenset[Any]], ...] = ()  # a resource, and the classes of a Group

@@ -143,7 +143,7 @@ class Method(Protocol):
 
 
 def ample_budget(space: Space) -> int:
-    """A system that gives no independent costs needs runs for every way in which a plan can move."""
+    """A system with no independent costs needs runs for every way in which a plan can move."""
     ways = int(np.maximum((space.upper > space.lower).sum(0) - 1, 0).sum())
     return max(AMPLE_BUDGET, AMPLE_RUNS_A_WAY * ways * (space.kind == "coupled"))
 

@@ -19,8 +19,9 @@ from allocator.running.loop import carry_out
 from allocator.running.options import Options
 from allocator.running.simulator import Job, ProblemSimulator
 from allocator.running.tasks.assessment import UNKNOWN
+from allocator.running.tasks.baselines import START_ADVICE
 from allocator.running.tasks.confirmation import confirmation_seeds, points_of
-from allocator.running.tasks.planning import START_ADVICE, Planning
+from allocator.running.tasks.planning import Planning
 from allocator.running.workers.blas import one_thread
 
 TIMED_CLASSES = 4
@@ -119,7 +120,7 @@ class ProblemStudy:
         plans = dict(self._given_baselines or _even_split(study.problem))
         if "even" in plans and plans["even"].equals(self.problem.even):
             plans["even"] = study.problem.even
-        if resources != self.problem.resources:  # the report takes this one to have the same totals
+        if resources != self.problem.resources:  # it is a split of the other totals
             plans.pop("proportional", None)
         study.baselines = {n: plan for n, plan in plans.items() if may_run(study.problem, plan)}
         return study
@@ -139,12 +140,18 @@ class ProblemStudy:
         """The search's start means nothing to the user, so gains count from the first baseline."""
         baselines = {name: plan for name, plan in result.baselines.items() if name != "start"}
         warnings = [text for text in result.warnings if not text.endswith(START_ADVICE)]
+        misnamed = tuple(
+            name
+            for name, other in baselines.items()
+            if name not in self.baselines
+            or (self.problem._array(self.baselines[name], name) != other.allocation).any(axis=None)
+        )
         return replace(
             result,
             baselines=baselines,
             improvement=next((other.improvement for other in baselines.values()), UNKNOWN),
             warnings=(*self._cautions, *warnings),
-            _asked=result._asked._replace(has_start="current" in baselines),
+            _asked=result._asked._replace(has_start="current" in baselines, misnamed=misnamed),
         )
 
     @one_thread()

@@ -27,6 +27,7 @@ _PLAN_NAMES = {
     "proportional": "the proportional split",
 }
 ONE_HISTORY = "This holds only if the model has no noise; it may be true of one history alone."
+NOTHING_BETTER = "No plan was shown to be better within the budget."
 _CUT_SHORT = {
     "interrupted": "The run was interrupted; this is the best plan found so far.",
     "time limit": "The optimiser stopped at its time limit; this is the best plan found by then.",
@@ -81,12 +82,15 @@ def judge(saving: Estimate) -> Verdict:
 def is_rival(result: Result, name: str) -> bool:
     """Whether the user could follow this baseline instead: it keeps totals, limits and targets."""
     meets = overall(result.baselines[name].targets) in ("", "met")
+    meets &= name not in result._asked.failing
     return meets and name not in (*result._asked.infeasible, *result._asked.off_total)
 
 
 def summary(result: Result, terms: Terms) -> list[str]:
     """The plan's cost and targets, then a sentence for each baseline."""
     opening = [_CUT_SHORT[result.stopped]] if result.stopped in _CUT_SHORT else []
+    if result._asked.fails:
+        return [*opening, "This plan does not work: its confirming runs failed. See the warnings."]
     if math.isnan(result.cost.mean):
         return [
             *opening,
@@ -107,6 +111,7 @@ def summary(result: Result, terms: Terms) -> list[str]:
         *targets.outlay_sentences(result),
         *targets.target_sentences(result, terms),
         *(_comparison(result, name, terms) + _caveat(result, name) for name in ranked(result)),
+        *[NOTHING_BETTER] * _stayed(result),
         *_stand_in(result),
         *[ONE_HISTORY] * result._asked.one_history,
     ]
@@ -114,7 +119,8 @@ def summary(result: Result, terms: Terms) -> list[str]:
 
 def evidence(result: Result) -> list[str]:
     """Where the figures come from, and what would make them surer."""
-    simulated = [result.cost, *(baseline.cost for baseline in result.baselines.values())]
+    working = [each for name, each in result.baselines.items() if name not in result._asked.failing]
+    simulated = [result.cost, *(baseline.cost for baseline in working)]
     if result.objective == SPEND:
         simulated = [targets.estimate_of(row) for _, row in result.outputs.iterrows()]
     if not simulated or math.isnan(simulated[0].mean):
@@ -163,6 +169,8 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
     baseline = result.baselines[name]
     other, saving = described(result, name), baseline.improvement
     verdict = judge(saving)
+    if name in result._asked.failing:
+        return f"{text.sentence_case(other)} does not work: its confirming runs failed."
     if verdict == "same":
         if baseline.allocation.equals(result.allocation):
             return f"It is the same as {other}."
@@ -183,6 +191,13 @@ def _comparison(result: Result, name: str, terms: Terms) -> str:
         f"It is {verdict} than {other} by {difference(size, terms, 'percentage points')}"
         f"{_relative(size.mean, baseline.cost.mean, terms)}."
     )
+
+
+def _stayed(result: Result) -> bool:
+    """Whether a search spent its budget, and ended on the plan that it would have begun with."""
+    first = [result.baselines[name].allocation for name in ranked(result)[:1]]
+    searched = result.stopped == "budget" and result.spent > 0
+    return searched and any(plan.equals(result.allocation) for plan in first)
 
 
 def _stand_in(result: Result) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
 
+from allocator.errors import SimulationError
 from allocator.running.journal.identity import Identity
 from allocator.running.journal.store import Journal
 from allocator.running.options import Options
@@ -98,7 +99,7 @@ class Coordinator:
         if self.stage is not None:
             self._progress.update(self.stage.name, 0, self.stage.total)
         elif self._example and not self._succeeded:
-            raise self._simulator.error(*self._example, "Every run failed. ")
+            raise self._hopeless(*self._example, "Every run failed. ")
 
     def warnings(self) -> Iterator[str]:
         if self.journal:
@@ -140,4 +141,10 @@ class Coordinator:
             self._example = job, reply
         hopeless = max(HOPELESS_FAILURES, 2 * len(self._simulator.classes))
         if self.failed >= hopeless and not self._succeeded:
-            raise self._simulator.error(job, reply, f"The first {self.failed:,} runs all failed. ")
+            raise self._hopeless(job, reply, f"The first {self.failed:,} runs all failed. ")
+
+    def _hopeless(self, job: Job, reply: Reply, preface: str) -> SimulationError:
+        error = self._simulator.error(job, reply, preface)
+        if self._task.identity().search:
+            error.add_note("If the model is sound and few plans work, give one that does as start.")
+        return error

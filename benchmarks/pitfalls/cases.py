@@ -136,6 +136,15 @@ class Case:
             costs = costs + LOSS * (rng.random(classes) < self._loss_rates(plan))
         return costs * self.size
 
+    def paired_sd(self, plan, other):
+        """Of the difference between two plans' runs on one seed."""
+        rates = np.abs(self._loss_rates(plan) - self._loss_rates(other))
+        variances = {
+            "own": 2.0 * (plan[:, 0] != other[:, 0]),
+            "factor": (self.smooth(plan) - self.smooth(other)) ** 2 / 4,
+        }.get(self.noise, LOSS**2 * rates * (1 - rates))
+        return math.sqrt(variances.sum()) * self.size
+
     def _run(self, plan, rows, rng):
         costs, trouble = self.noisy(plan, rng)[rows], self.trouble(plan)[rows]
         if self.hazard == "accidents" and rng.random() < ACCIDENT_RATE:

@@ -14,11 +14,12 @@ import numpy as np
 
 from allocator import AllocatorWarning, SimulationError, allocate
 
-NOISE_RUNS = 300
 LEAST_DIFFERENCE = 1e-9  # of the cost's size: what is not rounding
-SAYS_BROKEN = re.compile(r"does not work|No plan was found that works|cost the same")
+SAYS_BROKEN = re.compile(r"This plan does not work")
 SAYS_WORSE = re.compile(r"worse than the start")
+SAYS_TOO_SMALL = re.compile(r"too small to choose|needs a budget of|did not work when it was")
 SAYS_UNDECIDED = re.compile(r"too small to choose|cost the same|No plan was shown to be better")
+TINY_BUDGET = 10
 
 
 class Outcome(NamedTuple):
@@ -28,6 +29,7 @@ class Outcome(NamedTuple):
     works: bool = False
     gap: float = math.nan
     worse: bool = False
+    stuck: bool = False
 
 
 def judge(case) -> Outcome:
@@ -56,18 +58,14 @@ def judge(case) -> Outcome:
     worse = _clearly_worse(case, plan, start)
     fault = "worse than the start, in silence" if worse and not SAYS_WORSE.search(said) else ""
     stuck = (plan == start).all() and _clearly_worse(case, plan, case.plans[best])
-    if stuck and not SAYS_UNDECIDED.search(said):
+    if stuck and not (SAYS_TOO_SMALL if case.budget <= TINY_BUDGET else SAYS_UNDECIDED).search(
+        said
+    ):
         fault = "still the start, in silence"
-    return Outcome(fault, True, gap, worse)
+    return Outcome(fault, True, gap, worse, bool(stuck))
 
 
 def _clearly_worse(case, plan, other) -> bool:
     """By more than the standard deviation of one paired run's difference."""
     loss = case.expected(plan) - case.expected(other)
-    if not loss > LEAST_DIFFERENCE * case.size:
-        return False
-    differences = [
-        (case.noisy(plan, np.random.default_rng(k)) - case.noisy(other, np.random.default_rng(k)))
-        for k in range(NOISE_RUNS)
-    ]
-    return bool(loss > np.sum(differences, 1).std())
+    return bool(loss > max(case.paired_sd(plan, other), LEAST_DIFFERENCE * case.size))

@@ -129,7 +129,6 @@ EXHAUSTIVE_LATTICE = 64  # up to so many shares, all are run if the budget is am
 # --- sensitivity
 INTERVAL_ERRORS = 2.3  # wider than the normal 1.96, since the variances are estimated too
 MAX_TIES = 20  # as many as a reader can use
-MARGINS_PER_WIDTH = 8  # a divisible type's reported step is small beside a share
 
 # --- gp_search
 BATCH_GROWTH = 0.35  # of the runs so far: the number of fits grows with the budget's logarithm

@@ -15,9 +15,9 @@ from allocator.estimate import Estimate
 from allocator.methods.gaussian_process import gp_constants as c
 from allocator.methods.gaussian_process.class_model import HierarchicalModel
 from allocator.methods.gaussian_process.plan_posterior import PlanPosterior
-from allocator.methods.gaussian_process.share_lattice import typical_widths
 from allocator.methods.interface import Margin, Move
 from allocator.space import Array, Space
+from allocator.worth_step import worth_steps
 
 
 class Sensitivity:
@@ -26,8 +26,7 @@ class Sensitivity:
     def __init__(self, space: Space, models: list[HierarchicalModel], plan: Array) -> None:
         self._space, self._plan, model = space, plan, models[0]
         self._posterior = None if space.is_plain else PlanPosterior(space.goal, models, plan)
-        fine = typical_widths(space) / c.MARGINS_PER_WIDTH
-        self.sizes = np.where(space.divisible & (fine < 1), 10 ** np.floor(np.log10(fine)), 1)
+        self.sizes = worth_steps(space, plan)
         moves = np.vstack([np.zeros(space.types), np.diag(self.sizes), -np.diag(self.sizes)])
         self.saving, self.variance = np.empty((2, space.rows, 2, space.types))
         for j, each in enumerate(model.rows):

@@ -57,7 +57,7 @@ def _height(points: Array, tallies: int) -> float:
     top = values[-1]
     for k in np.flatnonzero(gaps > c.CONSTANT_RATIO * spreads)[::-1].tolist():
         gap, spread, above = gaps[k], spreads[k], top - values[k + 1]
-        high = (most > values[k]) & (most <= top)
+        high = (most > values[k]) & (least <= top)
         if (least <= values[k]).sum() - tallies < c.FEWEST_BELOW or values[k] <= floor:
             level = np.abs(origin[high]).max()
             alike = above <= gap * (values[k] + level > 0)

@@ -10,11 +10,11 @@ from allocator.solving.integer_programme import Programme
 from allocator.space import Array, Space
 
 
-def working_plan(space: Space, tallies: list[Tally], plan: Array) -> Array:
-    """`plan` itself, unless it is in doubt and the runs vouch for another."""
+def working_plan(space: Space, tallies: list[Tally], plan: Array, proven: bool) -> Array:
+    """`plan`, unless it is in doubt and the runs vouch for another: if `proven`, by running it."""
     if not _doubts(space, tallies, plan):
         return plan
-    if len(tallies) > 1:
+    if len(tallies) > 1 and not proven:
         # Where amounts are many, the very shares that were run seldom add up to the totals.
         lower, upper = space.lower.copy(), space.upper.copy()
         for j in (j for j, tally in enumerate(tallies) if tally.has_breakdowns):

@@ -49,7 +49,7 @@ class Prospecting(BatchSearch):
             plans = self._unlike_any_run()
             plans = [*plans[:1], *[start] * (flat and bool(plans)), *plans[1:]]
         self._stream += 1
-        return [system_request(self.space, plan, self._stream) for plan in plans]
+        return list(dict.fromkeys(system_request(self.space, x, self._stream) for x in plans))
 
     def learn(self, runs: list[tuple[Request, Outcome | None]]) -> None:
         space = self.space

@@ -43,6 +43,7 @@ class Supervisor:
         self._class_ends = np.full((2, space.classes), math.nan)  # of a system's costs by class
         self._by_stream: dict[tuple[int | None, int], tuple[float, ...]] = {}
         self._responds = self._compared = False  # whether two plans on one stream ever differed
+        self._confirmed: list[Answer] = []
         self._earlier: list[Checkpoint] = []
         self._granted = self._asked = self._out = self._restarts = self._runs_before = 0
 
@@ -72,15 +73,19 @@ class Supervisor:
 
     def tell(self, request: Request, outcome: Outcome | None) -> None:
         self._out -= 1
-        self.note(request, outcome)
+        self._note(request, outcome)
         if outcome is not None and not self._responds:
             place, compared = (request.row, request.stream), self._compared
             self._compared = compared or place in self._by_stream
             self._responds = self._by_stream.setdefault(place, outcome.costs) != outcome.costs
         self._search.tell(self._shifted(request, -1) if self._restarts else request, outcome)
 
-    def note(self, request: Request, outcome: Outcome | None) -> None:
-        """Count a run, which may be one that the search did not ask for."""
+    def witness(self, request: Request, outcome: Outcome | None) -> None:
+        """Count a run that confirms the answers. From now on, only a broken one is replaced."""
+        self._confirmed = self._confirmed or self.answers()
+        self._note(request, outcome)
+
+    def _note(self, request: Request, outcome: Outcome | None) -> None:
         space = self._space
         scored = outcome is not None and space.goal.objective is not None
         costs = outcome.costs if outcome and scored else (0.0 if outcome else math.nan,)
@@ -101,7 +106,7 @@ class Supervisor:
 
     def answers(self) -> list[Answer]:
         """With a plan that worked in place of each that did not, or may well not."""
-        found, cases = self._own_answers(), self._space.every_case
+        found, cases = self._confirmed or self._own_answers(), self._space.every_case
         if len(found) != len(cases):
             return found
         find_edges(self._tallies)
@@ -110,10 +115,11 @@ class Supervisor:
     def saving_if(self, eased: Space) -> Estimate | None:
         return self._search.saving_if(eased) if isinstance(self._search, ModelSearch) else None
 
-    def insight(self, answers: list[Answer] | None = None) -> Insight:
-        """What the method learned holds only beside its own plan, which `answers` may not have."""
-        insight, answers = self._search.insight(), answers or self.answers()
-        plan = answers[self._space.every_case.index(self._space.own_case)].plan
+    def insight(
+        self,
+    ) -> Insight:
+        """What the method learned of nearby plans holds only beside its own."""
+        insight, plan = self._search.insight(), self.best()
         if not np.array_equal(plan, self._search.best()):
             insight = replace(insight, margins=[], moves=[])
         return replace(insight, warnings=[*insight.warnings, *self._warnings(plan, insight)])
@@ -155,7 +161,7 @@ class Supervisor:
     def _vouched_for(self, case: Space, answer: Answer) -> Answer:
         if answer.plan.shape != case.start.shape or not case.holds(answer.plan):
             return answer  # a faulty method is not covered up
-        plan = working_plan(case, self._tallies, answer.plan)
+        plan = working_plan(case, self._tallies, answer.plan, proven=bool(self._confirmed))
         if plan is answer.plan:
             return answer
         return Answer(plan, min(answer.chance, c.UNKNOWN_CHANCE) if case.goal.ceilings else 1.0)

@@ -27,7 +27,7 @@ class Links:
 
     def among(self, names: tuple[str, ...], free: Rows) -> Pairs:
         """The edges, as rows, whose two classes are both free to change."""
-        row = {name: j for j, name in enumerate(names)}
+        row = {str(name): j for j, name in enumerate(names)}
         for node in itertools.chain.from_iterable(self.edges):
             if node not in row:
                 raise InputError(

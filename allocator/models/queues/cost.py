@@ -35,6 +35,7 @@ class QueueCost:
     rules: Rules
     worst: bool = False
     seeks_wait: bool = False
+    _has_no_seed_of_its_own = True  # an idle or swamped queue is answered by formula
 
     def __call__(
         self, name: str, share: Mapping[str, int], rng: np.random.Generator

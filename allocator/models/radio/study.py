@@ -113,6 +113,7 @@ class RadioStudy:
             found = replace(found, worth=evaluated.worth, ties=evaluated.ties)
         stopped = "interrupted" if evaluated.stopped == "interrupted" else found.stopped
         result = replace(found._confirmed_by(evaluated), budget=checked.budget, stopped=stopped)
+        result = replace(result, _asked=result._asked._replace(shared=not planner.is_cell))
         return self._findings(plan, warned(result), outputs)
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:

@@ -12,9 +12,9 @@ import shapely
 from numpy.typing import ArrayLike
 
 from allocator.checks import known, within_limit
-from allocator.entries import distinct_names
 from allocator.errors import InputError
 from allocator.models.search.formula import Floats
+from allocator.names import distinct_names
 
 PerSegment = float | Sequence[float] | Mapping[str, float] | Floats
 

@@ -76,7 +76,7 @@ def difference(stored: dict[str, Any], now: dict[str, Any]) -> str | None:
         if key == "question":
             return "other limits, prices, steps or values, or another aim"
         if key == "classes":
-            odd = sorted(set(old) ^ set(new))
+            odd = sorted(set(old) ^ set(new), key=repr)
             return f"other classes ({odd[0]!r} is not in both)" if odd else "another class order"
         if key == "resources":
             return f"the resources {dict(old)}, not {dict(new)}"

@@ -37,9 +37,14 @@ def points_of(plan: Array, by_class: bool) -> list[Point]:
     return [(None, tuple(plan.ravel().tolist()))]
 
 
-def confirmation_seeds(seed: int, extensions: int = 0) -> Callable[[int | None, int], int]:
-    """A longer search may have been asked for because of the last confirmation: use new seeds."""
-    return partial(run_seed, seed, f"confirm {extensions}")
+def confirmation_seeds(
+    seed: int, extensions: int = 0, again: bool = False
+) -> Callable[[int | None, int], int]:
+    """A longer search may have been asked for because of the last confirmation: use new seeds.
+
+    So too where a plan is confirmed `again`, in place of one that did not work.
+    """
+    return partial(run_seed, seed, f"confirm {extensions}" + " again" * again)
 
 
 class Confirmation:
@@ -48,6 +53,7 @@ class Confirmation:
     Where the cost is thought or said to be `noiseless`, it stops once a second run bears that out.
     A run that gives plain numbers is of the output `unnamed`. Only in a journal of format 1 can
     that happen where outputs are `named`, and the run is then made again for the other outputs.
+    The `witness` is shown every run.
     """
 
     name = "confirm"
@@ -64,9 +70,11 @@ class Confirmation:
         unnamed: str = COST,
         named: bool = False,
         by_class: bool = True,
+        witness: Callable[[Job, Reply], None] | None = None,
     ) -> None:
         self._column = {point: k for k, point in enumerate(dict.fromkeys(points))}
         self._worked = np.zeros((repeats, len(self._column)), dtype=bool)
+        self._failures, self._witness = np.zeros(len(self._column), dtype=int), witness
         self._totals: dict[str, Array] = {}  # by repeat and point
         self._by_class: dict[str, Array] = {}  # a system's, by repeat, point and class
         self._unnamed, self._named, self._keeps_classes = unnamed, named, by_class
@@ -108,7 +116,10 @@ class Confirmation:
             return
         self.done += 1
         self._repeatability.observe(job, reply)
+        if self._witness:
+            self._witness(job, reply)
         if not reply.values:
+            self._failures[self._column[job.row, job.amounts]] += 1
             return
         self._drew |= reply.drew
         at, shape = (repeat, self._column[job.row, job.amounts]), self._worked.shape
@@ -149,7 +160,16 @@ class Confirmation:
         return None if table is None else table[: self._planned, self._column[points[0]]]
 
     def fewest_runs(self) -> int:
-        return int(self._worked.sum(0).min())
+        """Of the points that worked at all."""
+        worked = self._worked.sum(0)
+        return int(min(worked[(worked > 0) | (self._failures == 0)], default=0))
+
+    def never_worked(self, points: Sequence[Point]) -> list[Point]:
+        """Those that failed in every run."""
+        if not self._failures.any():
+            return []
+        broken = (self._failures > 0) & ~self._worked.any(0)
+        return [point for point in points if broken[self._column[point]]]
 
     def estimate(self, samples: Array) -> Estimate:
         estimate = estimate_sum(samples)

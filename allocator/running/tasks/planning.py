@@ -12,15 +12,14 @@ from allocator.entries import Plan
 from allocator.errors import AllocatorError, InputError
 from allocator.goal import CONFIDENCE
 from allocator.limits import Group
-from allocator.methods.interface import Answer, Checkpoint, Insight, Margin, ModelSearch, Move
+from allocator.methods.interface import Answer, Checkpoint, Insight, Margin, Move
 from allocator.problem import Problem
 from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Asked, Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
-from allocator.running.simulator import Job, ProblemSimulator, Reply
+from allocator.running.simulator import ProblemSimulator
 from allocator.running.tasks.assessment import Assessment
-from allocator.running.tasks.baselines import START_ADVICE as START_ADVICE
 from allocator.running.tasks.baselines import (
     checked_baselines,
     misnamed,
@@ -30,6 +29,7 @@ from allocator.running.tasks.baselines import (
 )
 from allocator.running.tasks.confirmation import Confirmation, Point, confirmation_seeds, points_of
 from allocator.running.tasks.easing import limits_table
+from allocator.running.tasks.misgivings import REPLACED, failure_warnings, loss_warnings
 from allocator.running.tasks.repeatability import Repeatability
 from allocator.running.tasks.searching import Searching
 from allocator.space import Array, Space
@@ -47,13 +47,6 @@ class Settled(NamedTuple):
     insight: Insight
     limits: pd.DataFrame
     confirmation: Confirmation
-
-
-class _NoiselessSearching(Searching):
-    """No run counts as having drawn. A journal keeps the truth, to serve either way later."""
-
-    def tell(self, job: Job, reply: Reply) -> None:
-        super().tell(job, reply._replace(drew=False))
 
 
 class Planning(Task[Result]):
@@ -74,6 +67,7 @@ class Planning(Task[Result]):
         self._searching: Searching | None = None
         self._settled: Settled | None = None
         self._misnamed: tuple[str, ...] = ()
+        self._replaced = False  # the search's plan did not work when it was confirmed
 
     def for_library(self) -> Self:
         """Add today's plan, and doubt the baselines' names. A model's study sees to both itself."""
@@ -87,11 +81,17 @@ class Planning(Task[Result]):
     def stages(self, budgets: Sequence[int]) -> Iterator[Stage]:
         seed, repeatability, space = self.options.seed, self._repeatability, self.space
         if self.method and self.options.budget and not space.is_fixed:
-            stage = _NoiselessSearching if self.problem.noiseless else Searching
-            self._searching = stage(self.problem, space, self.method, budgets, seed, repeatability)
+            self._searching = Searching(
+                self.problem, space, self.method, budgets, seed, repeatability
+            )
             yield self._searching
         self._settled = self._settle(self.options.confirm, len(budgets) - 1, finished=True)
         yield self._settled.confirmation
+        pairs = zip(self._answers(), self._settled.answers, strict=True)
+        if not all(np.array_equal(now.plan, before.plan) for now, before in pairs):
+            self._replaced = True
+            self._settled = self._settle(self.options.confirm, len(budgets) - 1)
+            yield self._settled.confirmation
 
     def result(self, coordinator: Coordinator, stopped: str | None) -> Result:
         return self._result(self._settled or self._settle(0, 0), coordinator, stopped)
@@ -114,6 +114,7 @@ class Planning(Task[Result]):
             for name, table in self._baselines.items()
         }
         cautions = confirmation.cautions(self._points(plan), question.needed)
+        broken = confirmation.never_worked(self._points(plan))
         left = dict(zip(problem._types, problem._totals - plan.sum(0), strict=True))
         return Result(
             allocation=problem._frame(plan),
@@ -137,6 +138,13 @@ class Planning(Task[Result]):
             failed=coordinator.failed,
             stopped=stopped or self._ending(insight),
             warnings=(
+                *failure_warnings(problem, broken, searching is not None),
+                *[REPLACED] * self._replaced,
+                *(
+                    loss_warnings(baselines["start"])
+                    if searching and not question.least_spend
+                    else ()
+                ),
                 *coordinator.warnings(),
                 *self._doubts(answers),
                 *cautions,
@@ -152,6 +160,12 @@ class Planning(Task[Result]):
                 likely=bool(searching) and answers[self.case].chance >= DOUBTFUL,
                 one_history=self._repeatability.one_history is not None,
                 misnamed=self._misnamed,
+                fails=bool(broken),
+                failing=tuple(
+                    name
+                    for name, table in self._baselines.items()
+                    if confirmation.never_worked(self._points(table))
+                ),
             ),
         )
 
@@ -161,10 +175,13 @@ class Planning(Task[Result]):
         answers, insight = self._answers(), search.insight() if search else Insight()
         plans = [*(answer.plan for answer in answers), *self._baselines.values()]
         points = [point for plan in plans for point in self._points(plan)]
-        seeds = confirmation_seeds(self.options.seed, extensions)
-        adviser = search if finished and isinstance(search, ModelSearch) else None
+        seeds = confirmation_seeds(self.options.seed, extensions, self._replaced)
+        adviser = search if finished else None
         limits = limits_table(self.problem, answers[self.case].plan, adviser)
-        confirmation = self._confirmation(points, runs, seeds, noiseless=insight.noiseless)
+        witness = self._searching.witness if self._searching and finished else None
+        confirmation = self._confirmation(
+            points, runs, seeds, noiseless=insight.noiseless, witness=witness
+        )
         return Settled(answers, insight, limits, confirmation)
 
     def _confirmation(
@@ -180,8 +197,7 @@ class Planning(Task[Result]):
             return [Answer(self._given)]
         if self._searching is None:
             return [Answer(self._in_units(case.start)) for case in cases]
-        search = self._searching.search
-        answers = search.answers() if isinstance(search, ModelSearch) else [Answer(search.best())]
+        answers = self._searching.search.answers()
         plans = [np.array(answer.plan, dtype=float) for answer in answers]
         if len(plans) != len(cases) or not all(map(_fits, plans, cases)):
             raise AllocatorError(

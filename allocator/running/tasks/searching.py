@@ -68,6 +68,8 @@ class Searching:
 
     def tell(self, job: Job, reply: Reply) -> None:
         self.done += 1
+        if self._repeatability.noiseless:  # a journal keeps the truth, to serve either way later
+            reply = reply._replace(drew=False)
         if job.stage == "check":
             assert self._checked is not None
             self._repeatability.compare(job, self._checked, reply)
@@ -76,6 +78,15 @@ class Searching:
             self._candidates[job] = reply
         self._repeatability.observe(job, reply)
         self.search.tell(self._out.pop(job), self._outcome(job, reply))
+
+    def witness(self, job: Job, reply: Reply) -> None:
+        """Let a confirming run show whether its plan works."""
+        space, amounts = self._space, job.amounts
+        if self._in_lots:
+            lots = np.reshape(amounts, (-1, space.types)) / space.lot
+            amounts = tuple(np.where(space.divisible, lots, lots.round()).ravel().tolist())
+        if space.goal.signals:
+            self.search.witness(Request(job.row, amounts, 0), self._outcome(job, reply))
 
     def _grant(self) -> None:
         limit = self._limits.pop(0)
