@@ -29,6 +29,7 @@ class Source:
     Attributes:
         path: The scenario file. File names are relative to its folder.
         inputs: The SHA-256 of each file read, by its name in the scenario.
+        paths: Where each of those is.
         notes: Sentences for the user on what was assumed or left out. Append freely.
     """
 
@@ -36,6 +37,7 @@ class Source:
         self.path = path
         self._keys = keys
         self.inputs: dict[str, str] = {}
+        self.paths: dict[str, Path] = {}
         self.notes: list[str] = []
 
     def keys(self, schema: type[Schema]) -> Schema:
@@ -65,6 +67,7 @@ class Source:
                 self.inputs[name] = hashlib.file_digest(stream, "sha256").hexdigest()
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        self.paths[name] = path.absolute()
         return path
 
     def table(self, name: str, columns: Sequence[Column]) -> Table:

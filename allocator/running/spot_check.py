@@ -1,35 +1,136 @@
 """Make stored runs again, to learn whether they are still this model's."""
 
 import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 
+from allocator.errors import listed
 from allocator.running.ctrl_c import CtrlCGate
 from allocator.running.journal.store import Journal
-from allocator.running.simulator import Job, Simulator
+from allocator.running.simulator import Job, Reply, Simulator
 from allocator.running.tasks.repeatability import difference
 from allocator.running.workers.runners import Runner
 
-SPOT_CHECKS = 3
+# Runs of each class: where something has changed, and where it only may have.
+MOST_RUNS, FEW_RUNS = 24, 3
+REPEATS = 2  # of a run that differs, to tell another model from one that never repeats itself
+
+Share = tuple[float, ...]
 
 
 def spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: CtrlCGate) -> None:
-    """The model was edited: keep the journal only if a few of its runs still come out the same."""
-    by_class: dict[object, Job] = {}
-    for job, reply in journal.stored.items():
-        key = job.amounts if job.row is None else job.row
-        if reply.values and (key not in by_class or any(reply.values)):
-            by_class[key] = job
-    jobs = list(by_class.values())
-    waiting = set(jobs[:: -(-len(jobs) // SPOT_CHECKS)])
-    runner.add(sorted(waiting))
-    gate.open = True
+    """The model may have changed: keep the journal only if every class still comes out the same."""
+
+    def made(jobs: Sequence[Job]) -> Iterator[tuple[Job, Reply]]:
+        runner.add(jobs)
+        left = len(jobs)
+        while left:
+            gate.check()
+            finished = runner.collect(math.inf)
+            gate.check()  # a model that swallowed Ctrl-C has not given a true result
+            journal.notice(reply for _, reply in finished)
+            left -= len(finished)
+            yield from finished
+
+    stored, gate.open = journal.stored, True
+    waiting = dict.fromkeys(sample(stored, len(simulator.classes), journal.needs_full_check))
+    works_now = False
     while waiting:
-        for job, reply in runner.collect(math.inf):
-            waiting.remove(job)
-            if reply.failure:
-                raise simulator.error(job, reply)
-            if gave := difference(journal.stored[job], reply, journal.unnamed):
-                journal.refuse(
-                    f"belongs to a different model: the run of {simulator.describe(job)} gave "
-                    f"{gave[0]} then, and gives {gave[1]} now"
-                )
+        for job, reply in made(list(waiting)):
+            del waiting[job]
+            works_now |= bool(reply.values and stored[job].failure)
+            if stored[job].values and _change(stored[job], reply, journal.unnamed):
+                break
+        else:
+            break
+        runner.clear()
+        again = [reply, *(next(made([job]))[1] for _ in range(REPEATS))]
+        if not _goes_on(journal, simulator, job, again):
+            break
+    if works_now:
+        journal.forget_failures()
     gate.open = False
+
+
+def sample(stored: Mapping[Job, Reply], classes: int, full: bool) -> list[Job]:
+    """Runs that show every class at each of its shares, or at as many as are allowed."""
+    runs: dict[tuple[int, bool], dict[Share, list[Job]]] = defaultdict(lambda: defaultdict(list))
+    # A change seldom shows in a run that gave nothing.
+    for job in sorted(stored, key=lambda job: (not any(stored[job].values), job)):
+        for row, share in _shares(job, classes):
+            runs[row, bool(stored[job].failure)][share].append(job)
+    wanted = [
+        [(key, share, shares[share]) for share in _telling(shares, MOST_RUNS if full else FEW_RUNS)]
+        for key, shares in runs.items()
+    ]
+    chosen: dict[Job, None] = {}
+    seeds: set[tuple[int | None, int]] = set()
+    shown: Counter[object] = Counter()
+    for turn in zip_longest(*wanted):  # class after class, so that a change is met early
+        for key, share, jobs in filter(None, turn):
+            others = [job for job in jobs if job not in chosen]
+            if others and (not shown[key, share] or shown[key] < FEW_RUNS):
+                job = min(
+                    others, key=lambda j: (not any(stored[j].values), (j.row, j.seed) in seeds)
+                )
+                chosen[job] = None
+                seeds.add((job.row, job.seed))
+                for row, its in _shares(job, classes):
+                    shown.update([(row, key[1]), ((row, key[1]), its)])
+            if len(chosen) >= (MOST_RUNS if full else FEW_RUNS) * 2 and jobs[0].row is None:
+                return list(chosen)
+    return list(chosen)
+
+
+def _shares(job: Job, classes: int) -> list[tuple[int, Share]]:
+    if job.row is not None:
+        return [(job.row, job.amounts)]
+    width = len(job.amounts) // classes
+    return [(row, job.amounts[row * width : (row + 1) * width]) for row in range(classes)]
+
+
+def _telling(runs: Mapping[Share, list[Job]], most: int) -> list[Share]:
+    """The least and greatest shares, those of the plans reported, and a spread of the rest."""
+    shares = sorted(runs)
+    ends = [end(shares, key=lambda s: s[k]) for k in range(len(shares[0])) for end in (min, max)]
+    reported = [share for share in shares if any(job.stage == "confirm" for job in runs[share])]
+    spread = shares[:: math.ceil(len(shares) / most)]
+    chosen = list(dict.fromkeys([*ends, *reported, *spread]))[:most]
+    return (chosen * FEW_RUNS)[: max(len(chosen), FEW_RUNS)]
+
+
+def _goes_on(journal: Journal, simulator: Simulator, job: Job, again: list[Reply]) -> bool:
+    """Judge a run that came out otherwise: refuse, or say whether there is use in checking more."""
+    then, unnamed = journal.stored[job], journal.unnamed
+    worked = [reply for reply in again if reply.values]
+    if not worked and not journal.skips_failures:
+        raise simulator.error(job, again[0])
+    run = f"the run of {simulator.describe(job)}"
+    what = listed(journal.changed, 3, str)
+    if any(difference(worked[0], other, unnamed) for other in worked[1:]):
+        fault = f"the model gives different results for the same seed, as in {run}"
+        cure = "Take every random number from the rng argument, so that runs can be compared"
+        if what:
+            journal.refuse(
+                f"cannot be checked: {what} changed since its runs were made, and {fault}. {cure}. "
+                "To resume this one, undo the change"
+            )
+        journal.caution(
+            f"The journal's runs were used unchecked: {fault}. If the model or its data has "
+            f"changed, the figures are wrong; use a new journal. {cure}."
+        )
+        return False
+    if change := _change(then, (worked or again)[0], unnamed):
+        seen = f" ({what} changed)" if what else ""
+        journal.refuse(f"belongs to a different model: {run} {change}{seen}")
+    return True  # it failed by accident
+
+
+def _change(then: Reply, now: Reply, unnamed: str) -> str | None:
+    if now.failure:
+        return f"worked then, but now it {now.failure.rstrip('.')}"
+    gave = difference(then, now, unnamed)
+    if gave and gave[0].split()[-1] == gave[1]:
+        return "now gives other figures with the same sum"
+    return gave and f"gave {gave[0]} then, and gives {gave[1]} now"

@@ -1,8 +1,9 @@
 """A program as a cost: one JSON object in, and the cost or named outputs out."""
 
 import json
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,19 +13,45 @@ import numpy as np
 
 from allocator import SimulationError
 from allocator.models.command.program import Finished, run_program
+from allocator.running.tracking.disk import ModelOnDisk, content, files_beside
 
 VERSION = 1  # of the request
 _OPENING = re.compile(r"^\s*\{", re.MULTILINE)
+_WORD = re.compile(rb"\w{2,}")
 _OPENINGS_TRIED = 100  # an object may open several lines of its own
 
 
 @dataclass(frozen=True)
-class Command:
-    """`arguments` are run in `folder`, with no shell. `data` is each class's further columns."""
+class Command(ModelOnDisk):
+    """`arguments` are run in the scenario's folder, with no shell.
+
+    `data` is each class's further columns. `scripts` and `inputs` are files that it uses.
+    """
 
     arguments: tuple[str, ...]
-    folder: Path
+    scenario: Path
     data: Mapping[str, Mapping[str, Any]]
+    scripts: list[Path]
+    inputs: list[Path]
+
+    @property
+    def folder(self) -> Path:  # type: ignore[override]
+        return self.scenario.parent
+
+    def parts(self) -> dict[str, object]:
+        words = set(_WORD.findall(" ".join(self.arguments).encode(errors="replace")))
+        for script in self.scripts:
+            with suppress(OSError):
+                words.update(_WORD.findall(script.read_bytes()))
+        named = sorted(item for item in os.environ.items() if os.fsencode(item[0]) in words)
+        return {"the command": self.arguments, "the table": self.data, "its environment": named}
+
+    def files(self, starts_programs: bool) -> Iterator[Path]:
+        """What a program opens cannot be seen, so it may be anything near it."""
+        yield from (*self.scripts, *self.inputs, *files_beside(self.scenario))
+
+    def copies(self) -> dict[Path, str]:
+        return {path: content(path) for path in (*self.scripts, *self.inputs)}
 
     def cost(self, name: str, share: dict[str, Any], rng: np.random.Generator) -> Any:
         return self._run({"name": name, "share": share, "data": self.data[name]}, rng)
@@ -69,13 +96,13 @@ def _holds_figures(value: Any, depth: int) -> bool:
 
 def _failure(what: str, finished: Finished, request: str) -> SimulationError:
     lines = [f"the program {what}."]
-    for label, content in (("output", finished.output), ("error output", finished.errors)):
-        if text := _text(content):
+    for label, stream in (("output", finished.output), ("error output", finished.errors)):
+        if text := _text(stream):
             ending = "\n  ".join(text[-1000:].splitlines()[-6:])
             lines.append(f"Its {label} ended:\n  {ending}")
     lines.append(f"Its input was: {request[:2000]}{'...' * (len(request) > 2000)}")
     return SimulationError("\n".join(lines))
 
 
-def _text(content: bytes) -> str:
-    return content.decode("utf-8-sig", errors="replace").strip()
+def _text(stream: bytes) -> str:
+    return stream.decode("utf-8-sig", errors="replace").strip()

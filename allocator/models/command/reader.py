@@ -44,7 +44,10 @@ def read(source: Source) -> ProblemStudy:
     for name in (program, *scripts):
         with suppress(InputError):
             source.file(name)
-    command = Command((_find(program, folder, source), *arguments), folder, outline.data)
+    line = _find(program, folder, source), *arguments
+    code = [source.paths[name] for name in (program, *scripts) if name in source.paths]
+    inputs = [source.paths[name] for name in keys.inputs]
+    command = Command(line, source.path.absolute(), outline.data, code, inputs)
     return outline.study(command.system if keys.cost is None else command.cost)
 
 

@@ -21,7 +21,9 @@ def read(source: Source) -> ProblemStudy:
         raise source.error(f'{key} is {target!r}; it must be like "model.py:function".')
     outline = Outline(source, keys)
     path = source.file(file).absolute()
-    function = FileFunction(path, name, source.inputs[file], key == "cost", outline.data)
+    inputs = [source.paths[each] for each in keys.inputs]
+    scenario = source.path.absolute()
+    function = FileFunction(path, name, key == "cost", outline.data, scenario, inputs)
     function.check()
     for module in function.imported_files():
         source.file(str(module.relative_to(source.path.parent.absolute())))

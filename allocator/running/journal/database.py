@@ -17,6 +17,7 @@ from allocator.running.simulator import Job, Reply
 
 APPLICATION_ID = int.from_bytes(b"aloc", "big")
 FORMAT = 2
+LOCK_WAIT = 0.1  # seconds; with none, two that ask at the same moment may both be refused
 
 SCHEMA = f"""
 BEGIN;
@@ -24,7 +25,7 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE parts (
     name TEXT PRIMARY KEY,
-    about TEXT NOT NULL      -- JSON: the problem, seed, tag, method and budgets
+    about TEXT NOT NULL      -- JSON: the problem, seed, tag, method, budgets and model
 );
 CREATE TABLE runs (
     part TEXT NOT NULL,
@@ -142,14 +143,38 @@ class Lock:
         if not journal.parent.is_dir():
             raise JournalError(f"The journal {journal} cannot be made: its folder does not exist.")
         self._path = Path(f"{journal.resolve()}-lock")
-        self._holder = sqlite3.connect(self._path, timeout=0, check_same_thread=False)
-        try:
-            self._holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
-        except BaseException:
-            self._holder.close()
-            raise
+        self._holder: sqlite3.Connection | None = None
+        while self._holder is None:
+            before = self._file()
+            holder = sqlite3.connect(self._path, timeout=LOCK_WAIT, check_same_thread=False)
+            try:
+                if before:  # or else it has only now been made
+                    holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
+                # A lock on a file that its last holder has just removed would keep nobody out.
+                if before and self._file() == before:
+                    self._holder = holder
+            except sqlite3.Error:
+                if self._file() == before:
+                    raise
+            finally:
+                if self._holder is None:
+                    holder.close()
 
     def release(self) -> None:
-        self._holder.close()
-        with suppress(OSError):
-            self._path.unlink()
+        holder, self._holder = self._holder, None
+        if holder is None:
+            return
+        try:
+            self._path.unlink(missing_ok=True)  # while it is still ours
+        except OSError:  # Windows removes no file that anyone has open
+            holder.close()
+            with suppress(OSError):
+                self._path.unlink()
+        holder.close()
+
+    def _file(self) -> tuple[int, int] | None:
+        try:
+            status = self._path.stat()
+        except FileNotFoundError:
+            return None
+        return status.st_ino, status.st_mtime_ns

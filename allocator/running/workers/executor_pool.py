@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import os
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,8 @@ from uuid import uuid4
 from allocator.errors import InputError, SimulationError
 from allocator.processes import kill_tree
 from allocator.running.simulator import Job, Reply, Simulator, timed_out
+from allocator.running.tracking.file_use import listen, watched
+from allocator.running.workers import matching
 from allocator.running.workers.blas import one_thread
 from allocator.running.workers.runners import BatchReply
 from allocator.running.workers.transport import pack, run_batch, unpack
@@ -25,7 +28,8 @@ ASSUMED_SIZE = 16
 MOST_BATCHES_OUT = 1024
 MODELS_KEPT = 4
 
-_own_models: dict[str, Simulator] = {}  # of calls made in this process, for its threads to use
+# Of calls made in this process, for its threads and forks to use, with its number.
+_own_models: dict[str, tuple[int, Simulator]] = {}
 _received_models: dict[str, Simulator] = {}
 
 
@@ -44,7 +48,7 @@ class ExecutorPool:
         self._proven = False
         self._out: dict[Future, Sequence[Job]] = {}
         self._done: SimpleQueue[Future] = SimpleQueue()
-        _own_models[self._token] = simulator
+        _own_models[self._token] = os.getpid(), simulator
 
     def has_room(self) -> bool:
         # Each of the first batches may have to be sent again with the model, so send few.
@@ -100,25 +104,38 @@ def _run_on_worker(
     token: str, serial: int, packed: bytes | None, jobs: Sequence[Job], timeout: float | None
 ) -> list[Reply] | InputError | None:
     """Make a batch of runs, on a worker. None asks for the model."""
-    simulator = _own_models.get(token) or _received_models.get(token)
-    if simulator is None:
-        if packed is None:
-            return None
-        loaded = unpack(packed)
-        if isinstance(loaded, InputError):
-            return loaded
-        simulator = _received_models[token] = loaded
-        for token in list(_received_models)[:-MODELS_KEPT]:
-            _received_models.pop(token, None)
+    if token not in _own_models or os.getpid() != _own_models[token][0]:
+        listen()
+    simulator = _model(token, packed)
+    if not isinstance(simulator, Simulator):
+        return simulator
     run = partial(_run_within, timeout, simulator) if timeout else simulator.run
     with one_thread():
         return run_batch(run, jobs)
 
 
+def _model(token: str, packed: bytes | None) -> Simulator | InputError | None:
+    if token in _own_models:
+        return _own_models[token][1]
+    with matching.loading:
+        if token in _received_models or packed is None:
+            return _received_models.get(token)
+        loaded = unpack(packed)
+        # The earlier models share any module that was altered, so they must be loaded again.
+        for other in list(_received_models)[: None if matching.alterations else 1 - MODELS_KEPT]:
+            del _received_models[other]
+        matching.alterations.clear()
+        if isinstance(loaded, Simulator):
+            _received_models[token] = loaded
+        return loaded
+
+
 def _run_within(limit: float, simulator: Simulator, job: Job) -> Reply:
     """The process is not ours to kill, so a late run is abandoned and told to exit."""
     replies: list[Reply] = []
-    thread = threading.Thread(target=lambda: replies.append(simulator.run(job)), daemon=True)
+    thread = threading.Thread(
+        target=lambda: replies.append(watched(simulator.run, job)), daemon=True
+    )
     thread.start()
     thread.join(min(limit, threading.TIMEOUT_MAX))
     if replies:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 from allocator.errors import SimulationError
 from allocator.running.simulator import Job, Reply, Simulator
+from allocator.running.tracking.file_use import watched
 from allocator.running.workers.transport import BATCH_SECONDS
 
 Finished = list[tuple[Job, Reply]]
@@ -55,7 +56,7 @@ class Serial:
 
     def collect(self, seconds: float) -> Finished:
         job = self._queue.popleft()
-        return [(job, self._simulator.run(job))]
+        return [(job, watched(self._simulator.run, job))]
 
     def clear(self) -> None:
         self._queue.clear()
@@ -100,7 +101,9 @@ class Parallel:
             pool.send([self._isolated.popleft()])
         while self._queue and pool.has_room():
             fair = math.ceil(len(self._queue) / pool.size)
-            size = min(fair, pool.largest_batch, int(BATCH_SECONDS / max(self._typical, 1e-5)))
+            # With no retry, the run that kills a worker must be known the first time.
+            largest = pool.largest_batch if self._retries else 1
+            size = min(fair, largest, int(BATCH_SECONDS / max(self._typical, 1e-5)))
             pool.send([self._queue.popleft() for _ in range(max(size, 1))])
 
     def _accept(self, batch: BatchReply) -> Finished:
@@ -115,9 +118,9 @@ class Parallel:
         return finished
 
     def _retry(self, batch: BatchReply) -> Finished:
+        self._deaths.update(batch.jobs)
         if len(batch.jobs) == 1:
             job = batch.jobs[0]
-            self._deaths[job] += 1
             tries = self._deaths[job]
             if tries > self._retries and batch.executor_fault:
                 raise SimulationError(f"The executor has stopped working: {batch.lost}.")

@@ -10,6 +10,8 @@ import cloudpickle
 
 from allocator.errors import InputError
 from allocator.running.simulator import Job, Reply, Simulator, describe_error
+from allocator.running.tracking.file_use import use_of, watched, with_use
+from allocator.running.workers.matching import Original, load_as, remember
 
 BATCH_SECONDS = 0.03  # long beside a message between processes, short beside a person's patience
 
@@ -28,7 +30,10 @@ def pack(simulator: Simulator) -> bytes:
     if home:
         cloudpickle.register_pickle_by_value(home)
     try:
-        return cloudpickle.dumps(simulator)
+        copy = cloudpickle.dumps(simulator)
+        return cloudpickle.dumps((copy, Original.of(simulator.function)))
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(
             f"The model cannot be sent to workers: copying it {describe_error(error)}. {ADVICE}"
@@ -40,7 +45,9 @@ def pack(simulator: Simulator) -> bytes:
 
 def unpack(packed: bytes) -> Simulator | InputError:
     try:
-        return cloudpickle.loads(packed)
+        return load_as(*cloudpickle.loads(packed))
+    except InputError as error:
+        return InputError(f"A worker cannot load the model: {error}")
     except (Exception, SystemExit) as error:
         return InputError(f"A worker cannot load the model: it {describe_error(error)}. {ADVICE}")
 
@@ -49,10 +56,12 @@ def run_batch(run: Callable[[Job], Reply], jobs: Sequence[Job]) -> list[Reply]:
     """Replies of the first jobs. Once time is up the rest go back, for an idle worker to take."""
     replies, end = [], perf_counter() + 2 * BATCH_SECONDS
     for job in jobs:
-        reply = run(job)
+        reply = watched(run, job)
+        if use := use_of(reply):
+            remember(use)
         if reply.cause is not None:
             text = "".join(traceback.format_exception(reply.cause))
-            reply = reply._replace(cause=RemoteTraceback(f"in a worker\n{text}"))
+            reply = with_use(reply._replace(cause=RemoteTraceback(f"in a worker\n{text}")), use)
         replies.append(reply)
         if perf_counter() > end:
             break
