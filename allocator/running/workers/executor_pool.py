@@ -20,6 +20,7 @@ from allocator.running.simulator import Job, Reply, Simulator, timed_out
 from allocator.running.tracking.file_use import listen, watched
 from allocator.running.workers import matching
 from allocator.running.workers.blas import one_thread
+from allocator.running.workers.cluster import LOST, Cluster, scheduler_gone
 from allocator.running.workers.runners import BatchReply
 from allocator.running.workers.transport import pack, run_batch, unpack
 
@@ -44,6 +45,7 @@ class ExecutorPool:
         self.size = stated or ASSUMED_SIZE
         self._room = 2 * stated if stated else MOST_BATCHES_OUT
         self._token, self._serial = uuid4().hex, count()
+        self._cluster = Cluster(executor, self._token)
         self._packed: bytes | None = None
         self._proven = False
         self._out: dict[Future, Sequence[Job]] = {}
@@ -57,10 +59,13 @@ class ExecutorPool:
     def send(self, jobs: Sequence[Job], packed: bytes | None = None) -> None:
         # Bound, so that Dask does not search the jobs for tasks; and numbered, or it would answer
         # a retry with the failure that it remembers.
-        call = partial(_run_on_worker, self._token, next(self._serial), packed, jobs, self._timeout)
+        serial = next(self._serial)
+        call = partial(_run_on_worker, self._token, serial, packed, jobs, self._timeout)
         try:
-            future = self._executor.submit(call)
+            future = self._executor.submit(self._cluster.once(call, serial))
         except Exception as error:
+            if self._cluster.is_cut_off:
+                raise scheduler_gone() from error
             raise SimulationError(f"The executor takes no more runs: {_words(error)}.") from error
         self._out[future] = jobs
         future.add_done_callback(self._done.put)
@@ -71,16 +76,15 @@ class ExecutorPool:
             futures.append(self._done.get(timeout=max(seconds, 0)))
             while True:
                 futures.append(self._done.get_nowait())
-        # Dask may never settle the futures of a client that has lost its scheduler.
-        client = getattr(self._executor, "_client", self._executor)
-        if not futures and getattr(client, "status", None) == "closed":
-            raise SimulationError("The executor has stopped working: its scheduler is gone.")
+        self._cluster.watch(results=bool(futures))
         return [batch for future in futures if (batch := self._open(future))]
 
     def close(self) -> None:
-        for future in self._out:
+        # Without its scheduler, Dask logs a traceback for each future that is cancelled.
+        for future in () if self._cluster.is_cut_off else self._out:
             with suppress(Exception):  # the executor may be beyond reach
                 future.cancel()
+        self._cluster.close()
         del _own_models[self._token]
 
     def _open(self, future: Future) -> BatchReply | None:
@@ -89,7 +93,10 @@ class ExecutorPool:
             answer = future.result()
         except Exception as error:
             executor_fault = isinstance(error, BrokenExecutor | CancelledError | ImportError)
-            return BatchReply(jobs, lost=_words(error), executor_fault=executor_fault)
+            lost = "its scheduler is gone" if self._cluster.is_cut_off else _words(error)
+            return BatchReply(jobs, lost=lost, executor_fault=executor_fault)
+        if answer == LOST:
+            return BatchReply(jobs, lost=LOST)
         if isinstance(answer, InputError):
             raise answer
         if answer is None:
@@ -173,9 +180,11 @@ def connect(address: str, timeout: float = 10) -> Iterator[Executor]:
             f"No Dask scheduler answers at {address!r}: {str(error).rstrip('.')}. Use the address "
             "that `dask scheduler` prints, like tcp://HOST:8786."
         ) from error
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # a lost scheduler gets one message, which is ours
     try:
-        if not client.nthreads():
-            logging.getLogger("allocator").warning("Waiting for a worker to join %s.", address)
         yield client.get_executor(pure=False)
     finally:
         client.close()
+        log.setLevel(level)
