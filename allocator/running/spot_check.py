@@ -1,22 +1,18 @@
 """Make stored runs again, to learn whether they are still this model's."""
 
+import logging
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import zip_longest
+from collections.abc import Iterator, Sequence
 
 from allocator.errors import listed
 from allocator.running.ctrl_c import CtrlCGate
+from allocator.running.journal.sampling import sample
 from allocator.running.journal.store import Journal
 from allocator.running.simulator import Job, Reply, Simulator
 from allocator.running.tasks.repeatability import difference
 from allocator.running.workers.runners import Runner
 
-# Runs of each class: where something has changed, and where it only may have.
-MOST_RUNS, FEW_RUNS = 24, 3
 REPEATS = 2  # of a run that differs, to tell another model from one that never repeats itself
-
-Share = tuple[float, ...]
 
 
 def spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: CtrlCGate) -> None:
@@ -35,6 +31,9 @@ def spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: Ctr
 
     stored, gate.open = journal.stored, True
     waiting = dict.fromkeys(sample(stored, len(simulator.classes), journal.needs_full_check))
+    logging.getLogger("allocator").warning(
+        "%s, so %d stored runs are made again to check the journal.", journal.doubt, len(waiting)
+    )
     works_now = False
     while waiting:
         for job, reply in made(list(waiting)):
@@ -51,53 +50,6 @@ def spot_check(journal: Journal, simulator: Simulator, runner: Runner, gate: Ctr
     if works_now:
         journal.forget_failures()
     gate.open = False
-
-
-def sample(stored: Mapping[Job, Reply], classes: int, full: bool) -> list[Job]:
-    """Runs that show every class at each of its shares, or at as many as are allowed."""
-    runs: dict[tuple[int, bool], dict[Share, list[Job]]] = defaultdict(lambda: defaultdict(list))
-    # A change seldom shows in a run that gave nothing.
-    for job in sorted(stored, key=lambda job: (not any(stored[job].values), job)):
-        for row, share in _shares(job, classes):
-            runs[row, bool(stored[job].failure)][share].append(job)
-    wanted = [
-        [(key, share, shares[share]) for share in _telling(shares, MOST_RUNS if full else FEW_RUNS)]
-        for key, shares in runs.items()
-    ]
-    chosen: dict[Job, None] = {}
-    seeds: set[tuple[int | None, int]] = set()
-    shown: Counter[object] = Counter()
-    for turn in zip_longest(*wanted):  # class after class, so that a change is met early
-        for key, share, jobs in filter(None, turn):
-            others = [job for job in jobs if job not in chosen]
-            if others and (not shown[key, share] or shown[key] < FEW_RUNS):
-                job = min(
-                    others, key=lambda j: (not any(stored[j].values), (j.row, j.seed) in seeds)
-                )
-                chosen[job] = None
-                seeds.add((job.row, job.seed))
-                for row, its in _shares(job, classes):
-                    shown.update([(row, key[1]), ((row, key[1]), its)])
-            if len(chosen) >= (MOST_RUNS if full else FEW_RUNS) * 2 and jobs[0].row is None:
-                return list(chosen)
-    return list(chosen)
-
-
-def _shares(job: Job, classes: int) -> list[tuple[int, Share]]:
-    if job.row is not None:
-        return [(job.row, job.amounts)]
-    width = len(job.amounts) // classes
-    return [(row, job.amounts[row * width : (row + 1) * width]) for row in range(classes)]
-
-
-def _telling(runs: Mapping[Share, list[Job]], most: int) -> list[Share]:
-    """The least and greatest shares, those of the plans reported, and a spread of the rest."""
-    shares = sorted(runs)
-    ends = [end(shares, key=lambda s: s[k]) for k in range(len(shares[0])) for end in (min, max)]
-    reported = [share for share in shares if any(job.stage == "confirm" for job in runs[share])]
-    spread = shares[:: math.ceil(len(shares) / most)]
-    chosen = list(dict.fromkeys([*ends, *reported, *spread]))[:most]
-    return (chosen * FEW_RUNS)[: max(len(chosen), FEW_RUNS)]
 
 
 def _goes_on(journal: Journal, simulator: Simulator, job: Job, again: list[Reply]) -> bool:

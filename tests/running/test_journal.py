@@ -1,6 +1,7 @@
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 from allocator import (
     AllocatorWarning,
+    InputError,
     Interrupted,
     JournalError,
     Problem,
@@ -19,6 +21,7 @@ from allocator import (
     evaluate,
     read_journal,
 )
+from allocator.running.journal.database import Lock
 from tests.running.support import Recorded, Sweep, noisy, noisy_system, plan, summary, wards
 
 HERE = Path(__file__).parent
@@ -109,11 +112,12 @@ def test_changed_data_behind_the_same_code_is_noticed(journal):
         evaluate(problem, plan(4, 4, 4), journal=journal)
 
 
-def test_an_edit_that_changes_no_result_costs_three_runs_once(journal):
+def test_an_edit_that_changes_no_result_costs_each_share_one_run_once(journal):
     expected, edited = allocate(wards(), budget=10, journal=journal), Recorded()
     for _ in range(2):
         assert summary(allocate(wards(edited), budget=10, journal=journal)) == summary(expected)
-    assert len(edited.calls) == 3
+    shares = read_journal(journal)[["class", "beds"]].drop_duplicates().to_numpy().tolist()
+    assert sorted([name, beds] for name, beds, _ in edited.calls) == sorted(shares)
 
 
 def test_a_journal_in_use_is_refused_but_can_be_read(journal):
@@ -122,6 +126,38 @@ def test_a_journal_in_use_is_refused_but_can_be_read(journal):
         with pytest.raises(JournalError, match="in use"):
             allocate(wards(), journal=journal)
         assert read_journal(journal)["cost"].tolist() == [1.5]
+
+
+def test_a_lock_that_changes_hands_while_it_is_asked_for_has_one_holder(journal, monkeypatch):
+    first, connect, third = Lock(journal), sqlite3.connect, []
+
+    def overtaken(*arguments, **options):
+        opened = connect(*arguments, **options)
+        monkeypatch.undo()
+        first.release()
+        third.append(Lock(journal))
+        return opened
+
+    monkeypatch.setattr(sqlite3, "connect", overtaken)
+    with pytest.raises(sqlite3.OperationalError, match="locked"):
+        Lock(journal)
+    first.release()  # for a second time, which must not free another's lock
+    with pytest.raises(sqlite3.OperationalError, match="locked"):
+        Lock(journal)
+    third[0].release()
+    assert not list(journal.parent.iterdir())
+
+
+def test_a_refused_call_leaves_no_journal_and_no_part(journal):
+    lock = threading.Lock()
+    unsendable = wards(lambda *run: lock and noisy(*run), total=13)
+    with pytest.raises(InputError):
+        allocate(unsendable, workers=2, journal=journal)
+    assert not list(journal.parent.iterdir())
+    evaluate(wards(), plan(4, 4, 4), confirm=1, journal=journal)
+    with pytest.raises(InputError):
+        allocate(unsendable, workers=2, journal=journal, journal_part="more")
+    evaluate(wards(), plan(4, 4, 4), confirm=1, journal=journal, journal_part="more")
 
 
 @pytest.mark.parametrize("content", [b"x", b"name,beds\n" * 50, None])

@@ -209,6 +209,32 @@ def test_the_model_is_shipped_once_and_cheap_runs_go_in_batches(monkeypatch):
     assert len(executor.orders) < 100
 
 
+class Deadly(Elsewhere):
+    """Loses every batch that has a run of the seed that it meets tenth."""
+
+    def __init__(self):
+        super().__init__()
+        self.seeds, self.deaths = [], 0
+
+    def submit(self, order):
+        seeds = [job.seed for job in order.args[3]]
+        self.seeds += [seed for seed in seeds if seed not in self.seeds]
+        if not set(self.seeds[9:10]) & set(seeds):
+            return super().submit(order)
+        self.deaths += 1
+        (future := Future()).set_exception(OSError())
+        return future
+
+
+@pytest.mark.parametrize("retries, times", [(0, "once"), (2, "3 times")])
+def test_a_run_in_a_batch_kills_no_more_workers_than_allowed(retries, times, monkeypatch):
+    monkeypatch.setattr("allocator.running.simulator.perf_counter", lambda: 0.0)
+    executor = Deadly()
+    with pytest.raises(SimulationError, match=f"lost its worker {times}"):
+        evaluate(wards(), plan(4, 4, 4), executor=executor, retries=retries)
+    assert executor.deaths == retries + 1
+
+
 def test_a_lost_scheduler_ends_the_wait():
     executor = SimpleNamespace(submit=lambda *task: Future(), _client=SimpleNamespace())
     executor._client.status = "closed"
@@ -240,7 +266,10 @@ def test_a_process_pool_takes_a_lambda_and_its_breaking_is_never_skipped():
             allocate(wards(lambda *run: os._exit(1)), executor=pool, on_failure="skip")
 
 
-def test_a_dask_cluster_gives_the_serial_answer_though_a_worker_is_killed(tmp_path):
+def test_a_dask_cluster_gives_the_serial_answer_and_says_what_it_loses(
+    tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr("allocator.running.workers.cluster.PATIENCE", 0.4)
     distributed = pytest.importorskip("distributed")
     here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, scheduler_port=0, **here) as cluster:
@@ -248,12 +277,36 @@ def test_a_dask_cluster_gives_the_serial_answer_though_a_worker_is_killed(tmp_pa
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
         command += ["--nthreads=1", "--host=127.0.0.1", "--no-dashboard"]
         command += ["--dashboard-address=127.0.0.1:0", f"--local-directory={tmp_path}"]
-        workers = [subprocess.Popen(command, cwd=Path(__file__).parents[2]) for _ in range(2)]
+        workers = [subprocess.Popen(command, cwd=Path(__file__).parents[2]) for _ in range(3)]
+
+        def alive():
+            return [worker for worker in workers if worker.poll() is None]
+
+        def lose_the_rest():
+            wait_until(lambda: "Waiting for one to join" in caplog.text or over.is_set())
+            cluster.close()
+
+        over = threading.Event()
         try:
-            wait_until(lambda: len(cluster.scheduler.workers) == 2)
-            with connect(address, timeout=120) as executor:
+            wait_until(lambda: len(cluster.scheduler.workers) == 3)
+            with connect(address, timeout=120) as executor, ThreadPoolExecutor(1) as thread:
                 result = allocate(wards(dying_once(tmp_path, 15)), budget=20, executor=executor)
-            wait_until(lambda: [worker.poll() for worker in workers].count(None) == 1)
+                wait_until(lambda: len(alive()) == 2)
+                fatal = wards(system=lambda *run: os._exit(1))
+                with pytest.raises(SimulationError, match="lost its worker once"):
+                    evaluate(fatal, plan(4, 4, 4), confirm=1, executor=executor, retries=0)
+                (last,) = alive()
+                last.kill()
+                last.wait()
+                executor._client._timeout = 0.2  # for which it tries to reconnect
+                thread.submit(lose_the_rest)
+                try:
+                    with pytest.raises(SimulationError, match="scheduler is gone"):
+                        allocate(wards(), executor=executor)
+                finally:
+                    over.set()
+            assert caplog.text.count("Waiting for one to join") == 1
+            assert "exception calling callback" not in caplog.text
         finally:
             for worker in workers:
                 worker.kill()

@@ -59,7 +59,7 @@ class Neighbours:
     def _move_in(self) -> None:
         if len(sys.modules) != self._others:
             self._shadowed = [name for name in users_modules() if self._holds(name)]
-        names = (*self._shadowed, *self._modules)
+        names = (MODEL, *self._shadowed, *self._modules)
         self._aside = {name: sys.modules.pop(name) for name in names if name in sys.modules}
         sys.modules.update(self._modules)
         self._count, self._path_before = len(sys.modules), list(sys.path)

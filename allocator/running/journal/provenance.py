@@ -32,11 +32,12 @@ class Provenance:
         self, function: object, record: dict[str, Any] | None, tagged: bool, journal: Path
     ) -> None:
         listen()
-        self._function, self._journal, self._began = function, journal, time.time_ns()
+        self._function, self._began = function, time.time_ns()
+        self._journals = {journal.name + end for end in ("", "-wal", "-shm", "-lock", "-journal")}
         self._now = now = Fingerprint(function)
-        self._stamps = {path: stamp(path) for path in self._candidates(record)}
         self._written: set[str] = set()
         self.record: dict[str, Any] = record or {"read": {}, "named": {}, "beyond": []}
+        self._stamps = {path: stamp(path) for path in self._candidates()}
         self._outdated = {
             key
             for key, then in (self.record["named"] | self.record["read"]).items()
@@ -50,7 +51,7 @@ class Provenance:
         }
         pieces, code = differing - set(last), set(self.record.get("code", now.code))
         self.unsure = sorted({*now.unseen, *self.record["beyond"]} - self._watched_by_folder())
-        self.unsure += [f"changes {name} as it runs" for name in sorted(differing & set(last))]
+        self.unsure += sorted(differing & set(last))
         self.wrapped = False
         if tagged:
             self.unsure = []
@@ -81,7 +82,7 @@ class Provenance:
         for use in uses:
             if not use.beyond.issubset(record["beyond"]):
                 record["beyond"], news = sorted({*record["beyond"], *use.beyond}), True
-                for file in self._candidates(record) - set(self._stamps):
+                for file in self._candidates() - set(self._stamps):
                     self._watch(self._key(file), "named", may_write=True)
             for key in map(self._key, use.written):
                 news |= self._disown(key)
@@ -112,25 +113,28 @@ class Provenance:
         """The files that runs have read, and that something else has changed during this call."""
         read = self.record["read"]
         recent = (key for key in read if self._is_recent(key) and self._path(key).is_file())
-        return sorted({Path(key).name for key in recent if self._content(key) != read[key]})
+        return sorted({Path(k).name for k in recent if read[k] not in ("", self._content(k))})
 
     def _watch(self, key: str, kind: str, may_write: bool) -> bool:
         files = self.record[kind]
         if key in self._written or (key in files and key not in self._outdated):
             return False
-        if Path(key).name.startswith(self._journal.name):
+        if Path(key).name in self._journals:
             return False
-        recent = self._is_recent(key) and not self._path(key).is_dir()
+        if (is_folder := self._path(key).is_dir()) and kind == "named":
+            return False
+        recent = self._is_recent(key) and not is_folder
         if recent and may_write:
             return self._disown(key)
+        # A file that changed during this call may have done so after it was read.
         found = "" if recent else self._content(key)
         if found == MISSING and (may_write or len(files) >= MOST_FILES // 2) and key not in files:
             return False  # most likely a scratch file
         if len(files) >= MOST_FILES and key not in files:
-            self.record["beyond"] = sorted({*self.record["beyond"], "reads very many files"})
+            self.record["beyond"] = sorted({*self.record["beyond"], "very many files"})
             return False
         files[key] = found
-        if kind == "read":
+        if kind == "read" or key not in self.record["read"]:
             self._outdated.discard(key)
         return True
 
@@ -140,8 +144,8 @@ class Provenance:
         known = [self.record[kind].pop(key, None) for kind in ("read", "named")]
         return known != [None, None]
 
-    def _candidates(self, record: dict[str, Any] | None) -> set[Path]:
-        starts = bool(record) and PROGRAMS in (record or {})["beyond"]
+    def _candidates(self) -> set[Path]:
+        starts = PROGRAMS in self.record["beyond"]
         beside = (path for model in self._now.on_disk for path in model.files(starts))
         return {*self._now.named_files(), *beside}
 
@@ -152,7 +156,7 @@ class Provenance:
         return (stamp(self._path(key)) or (0, 0, 0))[2] > self._began
 
     def _content(self, key: str) -> str:
-        return content(self._path(key), skipped=self._journal.name)
+        return content(self._path(key), skipped=self._journals)
 
     def _key(self, path: str | Path) -> str:
         name, folder = os.path.normpath(path), os.path.normpath(self._now.folder or HOME)

@@ -65,6 +65,16 @@ class Journal:
     def needs_full_check(self) -> bool:
         return bool(self.changed) or self._unrecorded
 
+    @property
+    def doubt(self) -> str:
+        """Why the stored runs may be another model's, to begin a sentence."""
+        if self.changed:
+            return f"The model has changed ({listed(self.changed, 3, str)})"
+        if self._unrecorded:
+            return "The journal has no record of its model"
+        unseen = listed(self._model.unsure, 3, str)
+        return f"There is no journal_tag, and the model may have changed unseen ({unseen})"
+
     def model_is_known(self) -> bool:
         """Whether the stored runs are this model's own. Whoever asks must check them if not."""
         self._checks = True

@@ -1,11 +1,12 @@
 """Which files are the user's own, and whether they have changed."""
 
 import hashlib
+import json
 import os
 import sys
 import sysconfig
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 from pathlib import Path
@@ -17,6 +18,7 @@ COMPILED = (".so", ".pyd")
 MISSING = "missing"
 MOST_FILES = 2_000  # that are watched for one model
 HASHED_BYTES = 100_000_000  # a larger file is known by its size and date
+_RESULTS = "run.json"  # it marks a results folder, and lists its files
 _NOT_THE_USERS = tuple(
     f"{folder}{os.sep}"
     for folder in (
@@ -80,13 +82,12 @@ def stamp(path: str | Path) -> Stamp:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def content(path: Path, skipped: str | None = None) -> str:
-    """A digest of a file, or of the names in a folder but for those that begin with `skipped`."""
+def content(path: Path, skipped: Collection[str] = ()) -> str:
+    """A digest of a file, or of the names in a folder but for the `skipped`."""
     try:
         if path.is_dir():
-            names = (entry.name for entry in path.iterdir() if entry.name != "__pycache__")
-            kept = sorted(name for name in names if not (skipped and name.startswith(skipped)))
-            return digest(ascii(kept).encode())
+            names = {entry.name for entry in path.iterdir()} - {"__pycache__", *skipped}
+            return digest(ascii(sorted(names)).encode())
         if not path.is_file():  # a pipe must not be read
             return MISSING
         if (status := path.stat()).st_size > HASHED_BYTES:
@@ -110,16 +111,24 @@ def files_beside(scenario: Path) -> Iterator[Path]:
         except OSError:
             continue
         names = {entry.name for entry in entries}
-        if folder != scenario.parent and names & {"run.json", "pyvenv.cfg"}:
+        if folder != scenario.parent and names & {_RESULTS, "pyvenv.cfg"}:
             continue
         left -= len(entries)
+        skipped = {"__pycache__", *_results_in(folder)}
         for entry in entries:
-            if entry.name.startswith((".", "__pycache__")) or entry == scenario:
+            if entry.name.startswith(".") or entry.name in skipped or entry == scenario:
                 continue
             if os.path.isdir(entry):  # noqa: PTH112, as Path raises where it may not look
                 folders.append(entry)
             else:
                 yield entry
+
+
+def _results_in(folder: Path) -> list[str]:
+    try:
+        return [_RESULTS, *map(str, json.loads((folder / _RESULTS).read_bytes())["files"])]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 def users_modules() -> dict[str, str]:

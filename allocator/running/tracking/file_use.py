@@ -12,11 +12,14 @@ from typing import Any, Self
 from allocator.running.simulator import Job, Reply
 from allocator.running.tracking.disk import is_users
 
-PROGRAMS, NETWORK = "starts other programs", "uses the network"
+PROGRAMS, NETWORK = "other programs", "the network"
 
 
 class Use:
-    """What this thread touches while this is entered. `given` files were a program's arguments."""
+    """What this thread touches while this is entered.
+
+    `given` files may have been read or written, as a database or a program's argument.
+    """
 
     def __init__(self) -> None:
         self.read: set[str] = set()
@@ -81,16 +84,20 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 def _note(paths: set[str], path: Any) -> None:
     """A relative name is kept too, since from another folder it is another file."""
     name = os.fsdecode(path)
-    if "__pycache__" in name and name.endswith(".pyc"):
-        name = source_from_cache(name)
     whole = os.path.abspath(name)  # noqa: PTH100, as Path would follow links
     if is_users(whole) and "__pycache__" not in name:
         paths.update((whole, os.path.normpath(name)))
 
 
 def _opened(use: Use, path: Any, mode: object, flags: int) -> None:
-    changes = flags & (os.O_WRONLY | os.O_CREAT)
-    _note(use.written if changes else use.read if not flags & os.O_RDWR else use.given, path)
+    name = os.fsdecode(path)
+    if flags & (os.O_WRONLY | os.O_CREAT):
+        _note(use.written, name)
+    elif flags & os.O_RDWR:
+        _note(use.given, name)
+    else:
+        is_cache = "__pycache__" in name and name.endswith(".pyc")
+        _note(use.read, source_from_cache(name) if is_cache else name)
 
 
 def _listed(use: Use, path: Any) -> None:
@@ -109,10 +116,12 @@ def _started(use: Use, program: Any, words: Any = (), folder: Any = None, *_: ob
                 _note(use.given, path)
 
 
-def _changed(use: Use, *paths: Any) -> None:
-    for path in paths:
-        if isinstance(path, str | bytes | os.PathLike):
-            _note(use.written, path)
+def _changed(use: Use, *paths_and_folders: Any) -> None:
+    """A name within a folder that is given by its number, as in `rmtree`, cannot be placed."""
+    if all(each == -1 for each in paths_and_folders if isinstance(each, int)):
+        for path in paths_and_folders:
+            if not isinstance(path, int):
+                _note(use.written, path)
 
 
 _thread = _Thread()

@@ -25,7 +25,8 @@ from allocator.running.tracking.disk import (
     is_users,
 )
 
-MOST_OBJECTS = 300_000  # a fingerprint reads no further
+MOST_OBJECTS = 300_000  # after so many, only the first few of each piece are read
+FEW_OBJECTS = 50
 MOST_TEXTS = 5_000  # that are tried as names of files, attributes and environment variables
 LONGEST_NAME = 300
 ROOT = "the function"
@@ -41,7 +42,7 @@ class Fingerprint:
     Attributes:
         pieces: The digest of each.
         code: The pieces that are the user's code.
-        unseen: What could not be looked into.
+        unseen: What could not be looked into. `cut_short` are the pieces that were too large.
         folder: The function's. Paths count from it, so that it may be moved.
         places: Where each piece is held. `owners` are the modules, classes and functions, by name.
         modules: The user's own that were reached, and `caches`, their functions with a cache.
@@ -50,6 +51,7 @@ class Fingerprint:
     def __init__(self, function: object) -> None:
         self.code: set[str] = set()
         self.unseen: set[str] = set()
+        self.cut_short: set[str] = set()
         self.modules: set[str] = set()
         self.places: dict[str, list[Place]] = defaultdict(list)
         self.owners: dict[str, Any] = {}
@@ -65,11 +67,14 @@ class Fingerprint:
         self._texts: set[str] = set()
         self._files: set[Path] = set()
         self._left, self._reading = MOST_OBJECTS, ROOT
+        read: dict[tuple[str, int], tuple[str, object]] = {}
         with ExitStack() as self._entered:
             self._begin(function)
             while self._waiting:
                 self._reading, value = self._waiting.popleft()
-                found, known = self._read(value), self._digests[self._reading]
+                key = self._reading, id(value)  # many closures may hold the same table
+                read[key] = read.get(key) or (self._read(value), value)
+                found, known = read[key][0], self._digests[self._reading]
                 # A function that was copied to a worker has a copy of its module's variables.
                 if not (self._reading in self._variables and found in known):
                     known.append(found)
@@ -128,6 +133,7 @@ class Fingerprint:
         hashed, stack = hashlib.sha256(), [value]
         met: dict[int, tuple[int, object]] = {}
         home = ascii(str(self.folder))[1:-1] if self.folder else ""
+        self._left = max(self._left, FEW_OBJECTS)
         while stack:
             item = stack.pop()
             kind, shown = type(item), item
@@ -136,7 +142,8 @@ class Fingerprint:
             elif id(item) in met:
                 shown = "again", met[id(item)][0]
             elif self._left <= 0:
-                self.unseen.add("too much data")
+                self.unseen.add(self._reading)
+                self.cut_short.add(self._reading)
                 break
             else:
                 self._left -= 1
@@ -144,7 +151,7 @@ class Fingerprint:
                     label, inside = self._look(item)
                 except Exception:
                     label, inside = kind.__name__, []
-                    self.unseen.add(label)
+                    self.unseen.add(self._reading)
                 if PLAIN.issuperset(map(type, inside)):
                     shown = label, inside
                     self._note_texts(inside)
@@ -259,6 +266,9 @@ class Fingerprint:
 
     def _open_modules(self) -> None:
         """Of a module, take whatever has a name that the code uses anywhere."""
+        if self._words & {"import_module", "__import__", "modules"}:
+            for text in sorted(self._texts.intersection(sys.modules) - {"__main__"}):
+                self._follow_import(text, None)
         for name, module in self._opened.items():
             keys = set(vars(module))
             if not self._words & {"getattr", "vars", "__dict__"}:

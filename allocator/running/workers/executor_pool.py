@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -40,15 +40,16 @@ class ExecutorPool:
     largest_batch = sys.maxsize
 
     def __init__(self, simulator: Simulator, executor: Executor, timeout: float | None) -> None:
-        self._simulator, self._executor, self._timeout = simulator, executor, timeout
+        self._executor, self._timeout = executor, timeout
         stated = getattr(executor, "_max_workers", None)
         self.size = stated or ASSUMED_SIZE
         self._room = 2 * stated if stated else MOST_BATCHES_OUT
         self._token, self._serial = uuid4().hex, count()
         self._cluster = Cluster(executor, self._token)
-        self._packed: bytes | None = None
+        self._packed = cache(partial(pack, simulator))
+        self._data_room = matching.FEW_BYTES  # until a worker is found to need more
         self._proven = False
-        self._out: dict[Future, Sequence[Job]] = {}
+        self._out: dict[Future, tuple[Sequence[Job], int]] = {}
         self._done: SimpleQueue[Future] = SimpleQueue()
         _own_models[self._token] = os.getpid(), simulator
 
@@ -56,7 +57,9 @@ class ExecutorPool:
         # Each of the first batches may have to be sent again with the model, so send few.
         return len(self._out) < (self._room if self._proven else self.size)
 
-    def send(self, jobs: Sequence[Job], packed: bytes | None = None) -> None:
+    def send(self, jobs: Sequence[Job], room: int = 0) -> None:
+        """With any `room` for its modules' data, the model is sent too."""
+        packed = self._packed(room) if room else None
         # Bound, so that Dask does not search the jobs for tasks; and numbered, or it would answer
         # a retry with the failure that it remembers.
         serial = next(self._serial)
@@ -67,7 +70,7 @@ class ExecutorPool:
             if self._cluster.is_cut_off:
                 raise scheduler_gone() from error
             raise SimulationError(f"The executor takes no more runs: {_words(error)}.") from error
-        self._out[future] = jobs
+        self._out[future] = jobs, room
         future.add_done_callback(self._done.put)
 
     def receive(self, seconds: float) -> list[BatchReply]:
@@ -88,7 +91,7 @@ class ExecutorPool:
         del _own_models[self._token]
 
     def _open(self, future: Future) -> BatchReply | None:
-        jobs = self._out.pop(future)
+        jobs, room = self._out.pop(future)
         try:
             answer = future.result()
         except Exception as error:
@@ -97,11 +100,12 @@ class ExecutorPool:
             return BatchReply(jobs, lost=lost, executor_fault=executor_fault)
         if answer == LOST:
             return BatchReply(jobs, lost=LOST)
+        if isinstance(answer, matching.Unmatched) and room < matching.MOST_BYTES:
+            self._data_room, answer = matching.MOST_BYTES, None
         if isinstance(answer, InputError):
             raise answer
         if answer is None:
-            self._packed = self._packed or pack(self._simulator)
-            self.send(jobs, self._packed)
+            self.send(jobs, self._data_room)
             return None
         self._proven = True
         return BatchReply(jobs, answer)

@@ -23,41 +23,51 @@ from allocator.running.tracking.disk import MOST_FILES, Stamp, content, stamp, u
 from allocator.running.tracking.file_use import Use
 from allocator.running.tracking.fingerprint import Fingerprint
 
-MOST_BYTES = 100_000_000  # of modules' data that is sent along, in case a worker's differs
+# Of modules' data, so much is sent along in case a worker's differs.
+FEW_BYTES, MOST_BYTES = 100_000, 200_000_000
 
 loading = threading.RLock()
 alterations: list[str] = []  # what was changed here since it was last cleared
 _read: dict[str, Stamp] = {}  # the files that models have read in this process
+_made: set[str] = set()  # and those that importing them made
 _replaced: set[str] = set()
+
+
+class Unmatched(InputError):
+    """Something differs on the worker, and the caller's value was not sent."""
 
 
 class Original(NamedTuple):
     """The caller's model, as far as a worker would import it or read it.
 
-    `values` are those of the `pieces`, pickled. What cannot be copied has none.
+    `values` are those of the `pieces`, pickled, or None for lack of room. What cannot be copied
+    has no entry.
     """
 
     pieces: dict[str, str]
-    values: dict[str, bytes]
+    values: dict[str, bytes | None]
     modules: list[str]
     files: dict[Path, str]
 
     @classmethod
-    def of(cls, function: object) -> "Original":
-        found, values, room = Fingerprint(function), {}, MOST_BYTES
+    def of(cls, function: object, room: int) -> "Original":
+        found = Fingerprint(function)
         pieces = {name: found.pieces[name] for name in sorted(found.imported())}
-        for name in filter(found.places.get, list(pieces)):
+        values: dict[str, bytes | None] = {}
+        for name in sorted(filter(found.places.get, pieces), key=lambda n: n not in found.code):
             held = [held_at(place) for place in found.places[name]]
             try:
-                if sum(map(sys.getsizeof, held)) < room:
-                    values[name] = cloudpickle.dumps(held)
-                    room -= len(values[name])
+                copy = cloudpickle.dumps(held) if sum(map(sys.getsizeof, held)) < room else None
             except Exception:
-                if not any(map(_may_be_data, held, [found] * len(held))):
+                if not any(_may_be_data(value, found) for value in held):
                     del pieces[name]  # such as a connection: each process has its own
+                continue
+            values[name] = copy = copy if copy and len(copy) < room else None
+            room -= len(copy or b"")
+            if name in found.cut_short:
+                pieces[name] = ""  # it cannot be compared, so it is replaced
         files = {path: kept for model in found.on_disk for path, kept in model.copies().items()}
-        modules = sorted(found.modules & set(users_modules()))
-        return cls(pieces, values, modules, files)
+        return cls(pieces, values, sorted(found.modules & set(users_modules())), files)
 
 
 def remember(use: Use) -> None:
@@ -80,9 +90,12 @@ def load_as(copy: bytes, original: Original) -> Simulator:
         if any(stamp(path) != then for path, then in _read.copy().items()):
             _forget([name for name, file in users_modules().items() if file in _read])
             _read.clear()
-        with suppress(Exception):
+        try:
             return _load(copy, original, same_code=True)
-        _forget([name for name in users_modules() if name in original.modules])
+        except Unmatched:
+            raise
+        except Exception:  # the worker's modules may be older than their files
+            _forget([name for name in users_modules() if name in original.modules])
         return _load(copy, original, same_code=False)
 
 
@@ -104,6 +117,7 @@ def _load(copy: bytes, original: Original, same_code: bool) -> Simulator:
                     import_module(name)
     finally:
         remember(use)
+        _made.update(use.written)
     settled: set[str] = set()
     while original.pieces:
         found = Fingerprint(simulator.function)
@@ -119,9 +133,10 @@ def _load(copy: bytes, original: Original, same_code: bool) -> Simulator:
         if not odd:
             break
         stale = same_code and found.code.intersection(odd)
-        mended = [] if stale else [n for n in odd if _replace(found, n, original, use)]
+        mended = [] if stale else [n for n in odd if _replace(found, n, original)]
         if not mended:
-            raise InputError(
+            withheld = not stale and any(original.values.get(name, b"") is None for name in odd)
+            raise (Unmatched if withheld else InputError)(
                 f"its {listed(odd, 3, str)} is not the same as here, and cannot be sent to it. "
                 "Put the change in the module's file, give every machine that file, and start "
                 "Python again; or run with one worker and no run_timeout."
@@ -138,12 +153,12 @@ def _places(found: Fingerprint, name: str) -> list[Place] | None:
     return [(found.owners[owner], key)] if owner in found.owners else None
 
 
-def _replace(found: Fingerprint, name: str, original: Original, use: Use) -> bool:
+def _replace(found: Fingerprint, name: str, original: Original) -> bool:
     try:
-        values, places = cloudpickle.loads(original.values[name]), _places(found, name) or []
+        values, places = cloudpickle.loads(original.values[name] or b""), _places(found, name) or []
         values *= len(places) if len(values) == 1 else 1
         for (owner, key), value in list(zip(places, values, strict=True)):
-            if _is_local(held_at((owner, key)), value, use) or (
+            if _is_local(held_at((owner, key)), value) or (
                 name not in _replaced and _is_set_up_here(owner, key, value, found)
             ):
                 continue
@@ -158,11 +173,11 @@ def _replace(found: Fingerprint, name: str, original: Original, use: Use) -> boo
     return True
 
 
-def _is_local(ours: object, theirs: object, use: Use) -> bool:
+def _is_local(ours: object, theirs: object) -> bool:
     """Whether it is this process's own number, scratch folder, or way to the same files."""
     if not isinstance(ours, str | Path) or not isinstance(theirs, str | Path):
         return type(ours) is int and ours == os.getpid()
-    if str(os.getpid()) in Path(ours).name or any(str(ours).startswith(p) for p in use.written):
+    if str(os.getpid()) in Path(ours).name or str(ours).startswith(tuple(_made)):
         return True
     return Path(theirs).is_absolute() and not stamp(theirs) and bool(stamp(ours))
 

@@ -11,7 +11,7 @@ import cloudpickle
 from allocator.errors import InputError
 from allocator.running.simulator import Job, Reply, Simulator, describe_error
 from allocator.running.tracking.file_use import use_of, watched, with_use
-from allocator.running.workers.matching import Original, load_as, remember
+from allocator.running.workers.matching import MOST_BYTES, Original, load_as, remember
 
 BATCH_SECONDS = 0.03  # long beside a message between processes, short beside a person's patience
 
@@ -25,13 +25,14 @@ class RemoteTraceback(Exception):
     """The text of a traceback in a worker, as the user's own exception may not survive the trip."""
 
 
-def pack(simulator: Simulator) -> bytes:
+def pack(simulator: Simulator, room: int = MOST_BYTES) -> bytes:
+    """`room` is for the data of the modules that a worker imports."""
     home = _unimportable_home(simulator.function)
     if home:
         cloudpickle.register_pickle_by_value(home)
     try:
         copy = cloudpickle.dumps(simulator)
-        return cloudpickle.dumps((copy, Original.of(simulator.function)))
+        return cloudpickle.dumps((copy, Original.of(simulator.function, room)))
     except InputError:
         raise
     except Exception as error:
@@ -47,7 +48,7 @@ def unpack(packed: bytes) -> Simulator | InputError:
     try:
         return load_as(*cloudpickle.loads(packed))
     except InputError as error:
-        return InputError(f"A worker cannot load the model: {error}")
+        return type(error)(f"A worker cannot load the model: {error}")
     except (Exception, SystemExit) as error:
         return InputError(f"A worker cannot load the model: it {describe_error(error)}. {ADVICE}")
 

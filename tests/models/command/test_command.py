@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from allocator import InputError, SimulationError
+from allocator import InputError, JournalError, SimulationError
 from allocator.models.registry import shipped_scenario
 from allocator.models.scenario import load_scenario
 
@@ -152,3 +152,16 @@ def test_the_shipped_shop_with_no_loaves_misses_all_its_profit():
     cost = load_scenario(shipped_scenario("command")).study.problem.cost
     missed = cost("Station", {"loaves": 0}, np.random.default_rng(0))
     assert missed == pytest.approx(45 * 1.6, rel=0.06)
+
+
+def test_a_resume_notices_a_file_beside_the_program_but_not_its_log(study, tmp_path):
+    def resume():
+        program = "open('log', 'a').write('.'); print(open('need').read())"
+        options = {"journal": tmp_path / "runs", "journal_tag": "same"}
+        return study(program).solve(budget=0, confirm=1, **options).result.cost.mean
+
+    (tmp_path / "need").write_text("5")
+    assert resume() == resume() == 10 and (tmp_path / "log").read_text() == ".."
+    (tmp_path / "need").write_text("6")
+    with pytest.raises(JournalError, match="gives 6 now .need changed"):
+        resume()

@@ -94,3 +94,25 @@ def test_the_shipped_ward_does_better_with_more():
     shares = [{"nurses": nurses, "beds": beds} for nurses, beds in ((0, 9), (1, 5), (5, 40))]
     none, few, many = (cost("Medical", share, np.random.default_rng(0)) for share in shares)
     assert none > few > many
+
+
+UNLISTED = """
+from pathlib import Path
+def cost(name, share, rng, data):
+    import van_costs
+    return van_costs.RATE * int((Path(__file__).parent / f"{name}.txt").read_text())
+"""
+
+
+@pytest.mark.parametrize("name, text", [("b.txt", "3"), ("van_costs.py", "RATE = 3")])
+def test_a_resume_notices_what_no_key_lists(load, allocator, no_pictures, tmp_path, name, text):
+    for file, first in {"a.txt": "1", "b.txt": "1", "van_costs.py": "RATE = 1"}.items():
+        (tmp_path / file).write_text(first)
+    load('cost = "m.py:cost"\ntable = "t.csv"', UNLISTED)
+    line = "run . --budget 0 --confirm 2 --resume"
+    for _ in range(2):
+        status, _, err = allocator(line)
+        assert status == 0 and "made again" not in err
+    (tmp_path / name).write_text(text)
+    status, _, err = allocator(line)
+    assert status == 2 and "different model" in err and name in err
