@@ -266,9 +266,7 @@ def test_a_process_pool_takes_a_lambda_and_its_breaking_is_never_skipped():
             allocate(wards(lambda *run: os._exit(1)), executor=pool, on_failure="skip")
 
 
-def test_a_dask_cluster_gives_the_serial_answer_and_says_what_it_loses(
-    tmp_path, caplog, monkeypatch
-):
+def test_dask_gives_the_serial_answer_and_says_what_it_loses(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr("allocator.running.workers.cluster.PATIENCE", 0.4)
     distributed = pytest.importorskip("distributed")
     here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

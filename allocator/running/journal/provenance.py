@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from allocator.running.tracking.disk import MISSING, MOST_FILES, content, stamp
+from allocator.running.tracking.disk import MISSING, MODEL, MOST_FILES, content, stamp
 from allocator.running.tracking.file_use import PROGRAMS, Use, listen
 from allocator.running.tracking.fingerprint import ROOT, Fingerprint
 
@@ -43,24 +43,22 @@ class Provenance:
             for key, then in (self.record["named"] | self.record["read"]).items()
             if self._content(key) != then
         }
-        first, last = self.record.get("first", now.pieces), self.record.get("last", {})
-        differing = {
-            name
-            for name in {*first, *last, *now.pieces}
-            if now.pieces.get(name) not in (first.get(name), last.get(name, first.get(name)))
-        }
-        pieces, code = differing - set(last), set(self.record.get("code", now.code))
-        self.unsure = sorted({*now.unseen, *self.record["beyond"]} - self._watched_by_folder())
-        self.unsure += sorted(differing & set(last))
+        pieces, restless = self._differing()
+        self.unsure = [*sorted({*now.unseen, *self.record["beyond"]}), *sorted(restless)]
+        if now.on_disk and PROGRAMS in self.unsure:  # its whole folder is watched instead
+            self.unsure.remove(PROGRAMS)
+        code = set(self.record.get("code", now.code))
+        shared = set(self.record.get("first", ())) & set(now.pieces)
         self.wrapped = False
         if tagged:
             self.unsure = []
-            if code & now.code or not (code or now.code):
+            if code & now.code or code == now.code:  # or else it is a wholly other function
                 self.wrapped = bool(pieces & now.code)
-                pieces &= set(first) & set(now.pieces) - (set() if code == now.code else {ROOT})
+                pieces &= shared if code == now.code else shared - {ROOT}
         self._other_code = bool(pieces & (code | now.code))
-        telling = pieces & set(first) & set(now.pieces) - {ROOT} or pieces & {ROOT} or pieces
-        self.changed = [*sorted({Path(key).name for key in self._outdated}), *sorted(telling)]
+        telling = (pieces & shared) - {ROOT} or pieces & {ROOT} or pieces
+        files = {Path(key).name for key in self._outdated}
+        self.changed = [*sorted(files), *sorted(map(_shown, telling))]
 
     def adopt(self, afresh: bool) -> None:
         """Make it this model's record, and no earlier one's: from now on their runs are mixed."""
@@ -73,7 +71,7 @@ class Provenance:
         if "code" not in record or record["first"] is now.pieces or self.wrapped:
             record["code"] = sorted(now.code)
         # A model may hold a file's old contents, so a new digest waits until a run reads the file.
-        for kind in ("named", "read") if afresh or self._other_code or now.on_disk else ("named",):
+        for kind in ("named", "read") if afresh or self._other_code else ("named",):
             record[kind] |= {key: self._content(key) for key in self._outdated & set(record[kind])}
 
     def notice(self, uses: Iterable[Use]) -> bool:
@@ -115,6 +113,14 @@ class Provenance:
         recent = (key for key in read if self._is_recent(key) and self._path(key).is_file())
         return sorted({Path(k).name for k in recent if read[k] not in ("", self._content(k))})
 
+    def _differing(self) -> tuple[set[str], set[str]]:
+        """The pieces that are as they never were: those that runs leave alone, and the others."""
+        now = self._now.pieces
+        first, last = self.record.get("first", now), self.record.get("last", {})
+        latest = first | last
+        odd = {n for n in {*latest, *now} if now.get(n) not in (first.get(n), latest.get(n))}
+        return odd - set(last), odd & set(last)
+
     def _watch(self, key: str, kind: str, may_write: bool) -> bool:
         files = self.record[kind]
         if key in self._written or (key in files and key not in self._outdated):
@@ -149,9 +155,6 @@ class Provenance:
         beside = (path for model in self._now.on_disk for path in model.files(starts))
         return {*self._now.named_files(), *beside}
 
-    def _watched_by_folder(self) -> set[str]:
-        return {PROGRAMS} if self._now.on_disk else set()
-
     def _is_recent(self, key: str) -> bool:
         return (stamp(self._path(key)) or (0, 0, 0))[2] > self._began
 
@@ -168,3 +171,9 @@ class Provenance:
 
     def _path(self, key: str) -> Path:
         return Path(key.replace(HOME, os.path.normpath(self._now.folder or HOME), 1))
+
+
+def _shown(piece: str) -> str:
+    name = piece.removeprefix(MODEL).lstrip(".:").replace(":", ".").replace("<locals>.", "")
+    function, default, _ = name.replace("__kwdefaults__", "__defaults__").partition(".__defaults__")
+    return f"a default argument of {function}" if default else name
