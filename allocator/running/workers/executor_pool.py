@@ -2,12 +2,13 @@
 
 import ctypes
 import logging
+import os
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -16,7 +17,10 @@ from uuid import uuid4
 from allocator.errors import InputError, SimulationError
 from allocator.processes import kill_tree
 from allocator.running.simulator import Job, Reply, Simulator, timed_out
+from allocator.running.tracking.file_use import listen, watched
+from allocator.running.workers import matching
 from allocator.running.workers.blas import one_thread
+from allocator.running.workers.cluster import LOST, Cluster, scheduler_gone
 from allocator.running.workers.runners import BatchReply
 from allocator.running.workers.transport import pack, run_batch, unpack
 
@@ -25,7 +29,8 @@ ASSUMED_SIZE = 16
 MOST_BATCHES_OUT = 1024
 MODELS_KEPT = 4
 
-_own_models: dict[str, Simulator] = {}  # of calls made in this process, for its threads to use
+# Of calls made in this process, for its threads and forks to use, with its number.
+_own_models: dict[str, tuple[int, Simulator]] = {}
 _received_models: dict[str, Simulator] = {}
 
 
@@ -35,30 +40,37 @@ class ExecutorPool:
     largest_batch = sys.maxsize
 
     def __init__(self, simulator: Simulator, executor: Executor, timeout: float | None) -> None:
-        self._simulator, self._executor, self._timeout = simulator, executor, timeout
+        self._executor, self._timeout = executor, timeout
         stated = getattr(executor, "_max_workers", None)
         self.size = stated or ASSUMED_SIZE
         self._room = 2 * stated if stated else MOST_BATCHES_OUT
         self._token, self._serial = uuid4().hex, count()
-        self._packed: bytes | None = None
+        self._cluster = Cluster(executor, self._token)
+        self._packed = cache(partial(pack, simulator))
+        self._data_room = matching.FEW_BYTES  # until a worker is found to need more
         self._proven = False
-        self._out: dict[Future, Sequence[Job]] = {}
+        self._out: dict[Future, tuple[Sequence[Job], int]] = {}
         self._done: SimpleQueue[Future] = SimpleQueue()
-        _own_models[self._token] = simulator
+        _own_models[self._token] = os.getpid(), simulator
 
     def has_room(self) -> bool:
         # Each of the first batches may have to be sent again with the model, so send few.
         return len(self._out) < (self._room if self._proven else self.size)
 
-    def send(self, jobs: Sequence[Job], packed: bytes | None = None) -> None:
+    def send(self, jobs: Sequence[Job], room: int = 0) -> None:
+        """With any `room` for its modules' data, the model is sent too."""
+        packed = self._packed(room) if room else None
         # Bound, so that Dask does not search the jobs for tasks; and numbered, or it would answer
         # a retry with the failure that it remembers.
-        call = partial(_run_on_worker, self._token, next(self._serial), packed, jobs, self._timeout)
+        serial = next(self._serial)
+        call = partial(_run_on_worker, self._token, serial, packed, jobs, self._timeout)
         try:
-            future = self._executor.submit(call)
+            future = self._executor.submit(self._cluster.once(call, serial))
         except Exception as error:
+            if self._cluster.is_cut_off:
+                raise scheduler_gone() from error
             raise SimulationError(f"The executor takes no more runs: {_words(error)}.") from error
-        self._out[future] = jobs
+        self._out[future] = jobs, room
         future.add_done_callback(self._done.put)
 
     def receive(self, seconds: float) -> list[BatchReply]:
@@ -67,30 +79,33 @@ class ExecutorPool:
             futures.append(self._done.get(timeout=max(seconds, 0)))
             while True:
                 futures.append(self._done.get_nowait())
-        # Dask may never settle the futures of a client that has lost its scheduler.
-        client = getattr(self._executor, "_client", self._executor)
-        if not futures and getattr(client, "status", None) == "closed":
-            raise SimulationError("The executor has stopped working: its scheduler is gone.")
+        self._cluster.watch(results=bool(futures))
         return [batch for future in futures if (batch := self._open(future))]
 
     def close(self) -> None:
-        for future in self._out:
+        # Without its scheduler, Dask logs a traceback for each future that is cancelled.
+        for future in () if self._cluster.is_cut_off else self._out:
             with suppress(Exception):  # the executor may be beyond reach
                 future.cancel()
+        self._cluster.close()
         del _own_models[self._token]
 
     def _open(self, future: Future) -> BatchReply | None:
-        jobs = self._out.pop(future)
+        jobs, room = self._out.pop(future)
         try:
             answer = future.result()
         except Exception as error:
             executor_fault = isinstance(error, BrokenExecutor | CancelledError | ImportError)
-            return BatchReply(jobs, lost=_words(error), executor_fault=executor_fault)
+            lost = "its scheduler is gone" if self._cluster.is_cut_off else _words(error)
+            return BatchReply(jobs, lost=lost, executor_fault=executor_fault)
+        if answer == LOST:
+            return BatchReply(jobs, lost=LOST)
+        if isinstance(answer, matching.Unmatched) and room < matching.MOST_BYTES:
+            self._data_room, answer = matching.MOST_BYTES, None
         if isinstance(answer, InputError):
             raise answer
         if answer is None:
-            self._packed = self._packed or pack(self._simulator)
-            self.send(jobs, self._packed)
+            self.send(jobs, self._data_room)
             return None
         self._proven = True
         return BatchReply(jobs, answer)
@@ -100,25 +115,38 @@ def _run_on_worker(
     token: str, serial: int, packed: bytes | None, jobs: Sequence[Job], timeout: float | None
 ) -> list[Reply] | InputError | None:
     """Make a batch of runs, on a worker. None asks for the model."""
-    simulator = _own_models.get(token) or _received_models.get(token)
-    if simulator is None:
-        if packed is None:
-            return None
-        loaded = unpack(packed)
-        if isinstance(loaded, InputError):
-            return loaded
-        simulator = _received_models[token] = loaded
-        for token in list(_received_models)[:-MODELS_KEPT]:
-            _received_models.pop(token, None)
+    if token not in _own_models or os.getpid() != _own_models[token][0]:
+        listen()
+    simulator = _model(token, packed)
+    if not isinstance(simulator, Simulator):
+        return simulator
     run = partial(_run_within, timeout, simulator) if timeout else simulator.run
     with one_thread():
         return run_batch(run, jobs)
 
 
+def _model(token: str, packed: bytes | None) -> Simulator | InputError | None:
+    if token in _own_models:
+        return _own_models[token][1]
+    with matching.loading:
+        if token in _received_models or packed is None:
+            return _received_models.get(token)
+        loaded = unpack(packed)
+        # The earlier models share any module that was altered, so they must be loaded again.
+        for other in list(_received_models)[: None if matching.alterations else 1 - MODELS_KEPT]:
+            del _received_models[other]
+        matching.alterations.clear()
+        if isinstance(loaded, Simulator):
+            _received_models[token] = loaded
+        return loaded
+
+
 def _run_within(limit: float, simulator: Simulator, job: Job) -> Reply:
     """The process is not ours to kill, so a late run is abandoned and told to exit."""
     replies: list[Reply] = []
-    thread = threading.Thread(target=lambda: replies.append(simulator.run(job)), daemon=True)
+    thread = threading.Thread(
+        target=lambda: replies.append(watched(simulator.run, job)), daemon=True
+    )
     thread.start()
     thread.join(min(limit, threading.TIMEOUT_MAX))
     if replies:
@@ -156,9 +184,11 @@ def connect(address: str, timeout: float = 10) -> Iterator[Executor]:
             f"No Dask scheduler answers at {address!r}: {str(error).rstrip('.')}. Use the address "
             "that `dask scheduler` prints, like tcp://HOST:8786."
         ) from error
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # a lost scheduler gets one message, which is ours
     try:
-        if not client.nthreads():
-            logging.getLogger("allocator").warning("Waiting for a worker to join %s.", address)
         yield client.get_executor(pure=False)
     finally:
         client.close()
+        log.setLevel(level)
