@@ -13,6 +13,7 @@ from allocator.running.simulator import Job, Reply, Simulator
 Answer = TypeVar("Answer", covariant=True)
 
 HOPELESS_FAILURES = 100  # with no success yet
+HOPELESS_SEARCH = 300  # the same, of a system that is searched: few of its plans may work
 
 
 class Stage(Protocol):
@@ -139,7 +140,10 @@ class Coordinator:
         # The least job, not the first, so that the warning is the same in any order of arrival.
         if self._example is None or job < self._example[0]:
             self._example = job, reply
-        hopeless = max(HOPELESS_FAILURES, 2 * len(self._simulator.classes))
+        prospecting = job.row is None and job.stage == "search"
+        hopeless = max(
+            HOPELESS_SEARCH if prospecting else HOPELESS_FAILURES, 2 * len(self._simulator.classes)
+        )
         if self.failed >= hopeless and not self._succeeded:
             raise self._hopeless(job, reply, f"The first {self.failed:,} runs all failed. ")
 

@@ -37,7 +37,9 @@ class ClasswiseSearch(GaussianProcessSearch):
     def _record(self, runs: list[tuple[Request, Outcome | None]]) -> None:
         for request, outcome in runs:
             assert request.row is not None
-            self.add_run(request.row, request.amounts, outcome, 0)
+            self.add_run(request.row, request.amounts, outcome, request.stream)
+        for each in (each for model in self.models for each in model.classes):
+            each.data.tally.excuse_bad_streams()
 
     def _initial_design(self, left: int) -> list[Request]:
         size = initial_design.design_size(self.space.types, left / self.space.classes)
@@ -54,8 +56,14 @@ class ClasswiseSearch(GaussianProcessSearch):
             lattice, data = self.classes[j].lattice, self.classes[j].data
             shares = scouted_shares(lattice.lower, lattice.upper, lattice.width)
             listed = dict.fromkeys(points(lattice.coarsen(lattice.nearest(shares))))
-            for point in [point for point in listed if not data.count(point)][: c.SCOUT_BATCH]:
+            fresh = [point for point in listed if not data.count(point)][: c.SCOUT_BATCH]
+            for point in fresh:
                 batch.bring(j, point, 1)
+            # It may be the stream that fails, so the likeliest shares get others too.
+            for point in (
+                [] if data.costs or not fresh else [*points(lattice.start[None]), *listed][:2]
+            ):
+                batch.bring(j, point, min(data.count(point) + 1, c.SCOUTED_STREAMS))
         return batch.requests
 
     def _test_for_noise(self, left: int) -> list[Request]:

@@ -145,6 +145,7 @@ RARE_EVENT_DIVISOR, MAX_RARE_EVENT_RUNS = 8, 100  # plan and start each get an e
 # --- classwise
 NOISE_TEST_QUANTILE = 0.6  # middling costs: the cheapest and dearest may be free of noise
 SCOUTING_PART, SCOUT_BATCH = 0.5, 3  # of the budget, at most; a stranded class's shares in a batch
+SCOUTED_STREAMS = 4  # so many failures of one share are not the streams' doing
 MIN_DESIGN_RUNS = 2  # a variance needs two
 INCUMBENT_PART = 0.16  # of a class's runs go to the share it holds, whatever the posterior says
 INCUMBENT_PART_IF_NO_LOSS = 0.7  # where it gave up resources and shows no loss, which may be rare

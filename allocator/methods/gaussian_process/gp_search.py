@@ -101,11 +101,14 @@ class GaussianProcessSearch(BatchSearch):
         for model in self.models:
             model.judge_noise()
 
-    def add_run(self, row: int, point: tuple[float, ...], outcome: Outcome | None, at: int) -> None:
-        """Take in a class's run, whose values are at this place in each signal."""
+    def add_run(
+        self, row: int, point: tuple[float, ...], outcome: Outcome | None, stream: int | None = None
+    ) -> None:
+        """Take in a class's run on its own `stream`, or else its part of a system's run."""
+        at = row if stream is None else 0
         for s, model in enumerate(self.models):
             cost, drew = (outcome.signals[s][at], outcome.drew) if outcome else (math.nan, False)
-            model.classes[row].data.add(point, cost, drew)
+            model.classes[row].data.add(point, cost, drew, stream)
 
     @property
     def rare_event_runs(self) -> int:

@@ -39,10 +39,10 @@ class Observations:
         self.runs = self.failures = 0
         self.drew = self.repeated = self.varies = False
 
-    def add(self, point: Point, cost: float, drew: bool) -> None:
+    def add(self, point: Point, cost: float, drew: bool, stream: int | None = None) -> None:
+        self.tally.add(point, cost, stream)
         self.panels[-1].setdefault(point, []).append(cost)
         self.runs += 1
-        self.tally.add(point, cost)
         if math.isnan(cost):
             self.failures += 1
             return

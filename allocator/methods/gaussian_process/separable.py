@@ -37,10 +37,11 @@ class SeparableSearch(GaussianProcessSearch):
             shares = points(np.reshape(request.amounts, (self.space.classes, -1)))
             for j, point in enumerate(shares):
                 if self.classes[j].data.count(point) == request.stream - self._panel_start:
-                    self.add_run(j, point, outcome, j)
+                    self.add_run(j, point, outcome)
         for request, outcome in runs:
-            self._plans.add(request.amounts, math.nan if outcome is None else 0)
-        if self._plans.all.failed and self._plans.all.finished:
+            self._plans.add(request.amounts, math.nan if outcome is None else 0, request.stream)
+        if self._plans.all.finished and any(each.data.failures for each in self.classes):
+            self._plans.excuse_bad_streams()
             self._lay_blame()
 
     def _lay_blame(self) -> None:

@@ -7,9 +7,10 @@ there is a cliff above v_k if
     v_(k+1) - v_k > ratio s,    s = v_k, the spread of the costs below                       (1)
 
 With few points below, that spread may be small by chance: s is then at least the costs' own level,
-and the ratio is larger. A rare loss also passes (1), but it belongs in the expected
-cost. So high points must be high again when they are repeated. Cliffs are taken from the top down,
-since a model may have several penalties.
+and the ratio is larger. A system's flat penalty shows itself sooner, as one cost that different
+plans share exactly. A rare loss also passes (1), but it belongs in the expected cost. So high
+points must be high again when they are repeated. Cliffs are taken from the top down, since a model
+may have several penalties.
 """
 
 import math
@@ -54,8 +55,9 @@ def _height(points: Array, tallies: int) -> float:
     values, height = np.unique(points[:, :2]), math.inf
     floor = c.LEAST_SPREAD * np.abs(origin).max()
     gaps, spreads = np.diff(values), np.maximum(values[:-1], floor)
+    constant = _constant(least, most) if tallies == 1 else math.nan
     top = values[-1]
-    for k in np.flatnonzero(gaps > c.CONSTANT_RATIO * spreads)[::-1].tolist():
+    for k in np.flatnonzero((gaps > c.CONSTANT_RATIO * spreads) | (values[1:] == constant))[::-1]:
         gap, spread, above = gaps[k], spreads[k], top - values[k + 1]
         high = (most > values[k]) & (least <= top)
         if (least <= values[k]).sum() - tallies < c.FEWEST_BELOW or values[k] <= floor:
@@ -64,7 +66,7 @@ def _height(points: Array, tallies: int) -> float:
             graded = level > 0 and above <= c.MOST_GRADES * gap
             ratio = c.CLIFF_RATIO if alike else c.LONE_GRADED_RATIO if graded else math.inf
             is_cliff = gap / ratio > max(spread, level)
-        elif not above and tallies == 1 and high.sum() >= c.CONSTANT_POINTS:
+        elif values[k + 1] == constant or (tallies == 1 and not above and high.sum() > 1):
             is_cliff = True
         else:
             ratio = c.CLIFF_RATIO if above <= gap else c.GRADED_RATIO
@@ -73,3 +75,17 @@ def _height(points: Array, tallies: int) -> float:
         if is_cliff and steady.sum() >= c.STEADY_PART * len(steady):
             height, top = values[k] + gap / 2, values[k]
     return float(height)
+
+
+def _constant(least: Array, most: Array) -> float:
+    """A cost above most others that many plans gave, and far more than gave any other; or NaN."""
+    values, counts = np.unique(most, return_counts=True)
+    usual = values[counts.argmax()]
+    rival = np.delete(counts, counts.argmax()).max(initial=1)
+    if counts.max() < max(c.CONSTANT_POINTS, c.CONSTANT_LEAD * rival):
+        return math.nan
+    return (
+        float(usual)
+        if (least < usual).sum() > c.CONSTANT_LEAD * (least > usual).sum()
+        else math.nan
+    )

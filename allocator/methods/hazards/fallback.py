@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from allocator.methods.hazards.tally import Tally, key
-from allocator.methods.hazards.working_region import WorkingRegion
+from allocator.methods.hazards.working_region import WorkingRegion, mean_shares
 from allocator.solving.integer_programme import Programme
 from allocator.space import Array, Space
 
@@ -30,15 +30,14 @@ def working_plan(space: Space, tallies: list[Tally], plan: Array, proven: bool) 
         )
         if space.holds(near) and not _doubts(space, tallies, near):
             return near
-    found = _nearest_that_worked(space, tallies, plan)
+    found = nearest_that_worked(space, tallies, plan)
     return plan if found is None else found
 
 
 def _doubts(space: Space, tallies: list[Tally], plan: Array) -> bool:
     """Whether some part of a plan broke, or lies beyond all that worked towards one that did."""
     points = plan[: space.classes].reshape(len(tallies), -1)
-    share = np.where(space.usual_totals > 0, space.usual_totals, 1) / space.classes
-    scale = np.tile(share, (space.classes // len(tallies), 1))
+    scale = mean_shares(space)[: space.classes // len(tallies)]
     return any(
         key(point) in tally.runs
         or not len(tally.worked())
@@ -48,7 +47,7 @@ def _doubts(space: Space, tallies: list[Tally], plan: Array) -> bool:
     )
 
 
-def _nearest_that_worked(space: Space, tallies: list[Tally], plan: Array) -> Array | None:
+def nearest_that_worked(space: Space, tallies: list[Tally], plan: Array) -> Array | None:
     """There is one tally of whole plans, or one for each class, whose shares can then be mixed."""
     if not all(tally.all.finished for tally in tallies):
         return None
@@ -56,7 +55,7 @@ def _nearest_that_worked(space: Space, tallies: list[Tally], plan: Array) -> Arr
     if not all(map(len, options)):
         return None
     wanted = plan[: space.classes].reshape(len(tallies), -1)
-    scale = np.resize(np.where(space.usual_totals > 0, space.usual_totals, 1), wanted.shape[1])
+    scale = mean_shares(space).ravel()[: wanted.shape[1]]
     distances = [(((x - own) / scale) ** 2).sum(1) for x, own in zip(options, wanted, strict=True)]
     if len(tallies) == 1:
         ranked = options[0][np.argsort(distances[0], kind="stable")]

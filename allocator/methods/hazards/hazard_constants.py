@@ -11,7 +11,8 @@ CLIFF_RATIO = 20  # where the costs above are much alike, as a penalty's are
 GRADED_RATIO = 50  # where they are not, as a steep but ordinary cost's may be
 LONE_GRADED_RATIO = 200  # the same, over the level of a few points: a bowl's floor may be near zero
 FEWEST_FLAT = 3  # equal runs that make a class's cost flat
-CONSTANT_RATIO, CONSTANT_POINTS = 3, 3  # where so many plans gave the very same cost, and no other
+CONSTANT_RATIO = 3  # where two plans of a system gave the very same cost, and none more
+CONSTANT_POINTS, CONSTANT_LEAD = 5, 3  # with so many plans, and times any other cost's: any gap
 MOST_GRADES = 50  # gaps spanned by the costs above: beyond that, it is only the foot of a slope
 FEWEST_BELOW = 3  # further points below the gap, whose costs then show an ordinary spread
 LEAST_SPREAD = 1e-9  # of the costs' level: less is rounding
@@ -47,9 +48,15 @@ PROSPECT_BATCH = 6  # plans
 SCOUT_SPAN = 4  # mean shares: two scouted shares in three lie within this
 SCOUTS = 60  # shares of a class
 
+# --- narrowing
+AGREED_PART = 0.7  # of the explanations, which must share a cut for it to become a limit
+
 # --- supervisor
+BROKEN_TO_NARROW, RUNS_TO_NARROW = 5, 24  # new broken plans between restarts; the least budget left
+RUNS_BETWEEN_LOOKS, LOOKS_DIVISOR = 4, 20  # or that part of the runs so far: bounds time
+MOST_RESTARTS = 10  # each forgets the method's gains and averages
 FAILED_RUNS, FLAT_RUNS = 4, 8  # with no success, or no difference, after which prospecting begins
-FLAT_PART, MOST_FLAT_RUNS = 0.6, 300  # of the budget, and in runs: the most spent on a flat cost
+FLAT_PART, MOST_FLAT_RUNS = 0.8, 300  # of the budget, and in runs: the most spent on a flat cost
 STREAMS_APART = 2**40  # between one search's streams and the next one's
 UNKNOWN_CHANCE = 0.5  # of meeting the ceilings, for a plan that no model chose
 ADVISED_BUDGETS = 4  # times the least that can choose at all

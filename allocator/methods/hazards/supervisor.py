@@ -1,22 +1,27 @@
 """Stand between any method and its runs, for when it sees nothing or its answer may not work.
 
 While runs work and differ, it only keeps a tally. Where a system's first runs all fail or all cost
-the same, it stops the search, prospects, and begins the method again from what it finds. It judges
+the same, it stops the search, prospects, and begins the method again from what it finds. A
+search that `needs_limits` to follow an edge is begun again within those that are learned. It judges
 only when no run is out, so the order of arrival changes nothing.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from allocator.errors import InputError
 from allocator.estimate import Estimate
 from allocator.methods.hazards import hazard_constants as c
 from allocator.methods.hazards.cliffs import find_edges
-from allocator.methods.hazards.fallback import working_plan
+from allocator.methods.hazards.fallback import nearest_that_worked, working_plan
+from allocator.methods.hazards.narrowing import agreed_groups, narrowed
 from allocator.methods.hazards.prospecting import Prospecting
-from allocator.methods.hazards.tally import Tally
+from allocator.methods.hazards.tally import Tally, key
+from allocator.methods.hazards.working_region import WorkingRegion, mean_shares
 from allocator.methods.interface import (
     Answer,
     Checkpoint,
@@ -44,6 +49,8 @@ class Supervisor:
         self._by_stream: dict[tuple[int | None, int], tuple[float, ...]] = {}
         self._responds = self._compared = False  # whether two plans on one stream ever differed
         self._confirmed: list[Answer] = []
+        self._next_look = self._broken_before = 0
+        self._limits_before = b""
         self._earlier: list[Checkpoint] = []
         self._granted = self._asked = self._out = self._restarts = self._runs_before = 0
 
@@ -62,6 +69,8 @@ class Supervisor:
             if self._plans.all.finished:  # the cost may be all that it seems
                 runs = min(int(c.FLAT_PART * runs), c.MOST_FLAT_RUNS)
             self._go_on_with(Prospecting(self._space, self._plans, high, self._rng), runs)
+        elif not self._out and getattr(self._search, "needs_limits", False):
+            self._narrow()
         requests = self._search.ask()
         if isinstance(self._search, Prospecting) and self._left and not (requests or self._out):
             space = replace(self._space, start=self._search.best(), origin=self._space.start)
@@ -149,6 +158,27 @@ class Supervisor:
         varying = np.abs(least[least < most])
         stuck = least[(least == most) & (least > c.CLIFF_RATIO * varying.max(initial=0))]
         return float(stuck.min(initial=math.inf)) if varying.any() else math.inf
+
+    def _narrow(self) -> None:
+        """Begin again within the cuts that have become clear, if they are new."""
+        plans, space = self._plans, self._space
+        if self._left < c.RUNS_TO_NARROW or self._restarts >= c.MOST_RESTARTS:
+            return
+        if (runs := self._asked) < self._next_look:
+            return
+        self._next_look = runs + max(c.RUNS_BETWEEN_LOOKS, runs // c.LOOKS_DIVISOR)
+        find_edges([plans])
+        broken = len(plans.broken()) if plans.has_breakdowns and plans.all.finished else 0
+        if broken < self._broken_before + c.BROKEN_TO_NARROW:
+            return
+        region = WorkingRegion(plans, mean_shares(space))
+        cuts = agreed_groups(region.explanations(self._rng), space)
+        start = nearest_that_worked(space, [plans], self._search.best())
+        if start is None or not len(cuts.limits) or key(cuts.limits) == self._limits_before:
+            return
+        self._broken_before, self._limits_before = broken, key(cuts.limits)
+        with suppress(InputError):  # a method may be unable to keep them beside the user's own
+            self._go_on_with(self._begin(narrowed(space, cuts, start)), self._left)
 
     def _go_on_with(self, search: Search, runs: int) -> None:
         self._earlier, self._runs_before, self._search = self.history, self._asked, search

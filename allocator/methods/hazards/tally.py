@@ -32,15 +32,35 @@ class Tally:
         self.runs: dict[bytes, Runs] = {}
         self.all = Runs()
         self.edge = math.inf
+        self._sound_streams: set[int] = set()
+        self._failed_on: dict[int, list[bytes]] = {}
+        self._bad_streams: set[int] = set()
 
-    def add(self, point: Array | Sequence[float], cost: float) -> None:
+    def add(self, point: Array | Sequence[float], cost: float, stream: int | None = None) -> None:
         """NaN is a run that failed."""
-        for runs in (self.runs.setdefault(key(point), Runs()), self.all):
+        name = key(point)
+        if stream is not None and not math.isnan(cost):
+            self._sound_streams.add(stream)
+        elif stream is not None:
+            self._failed_on.setdefault(stream, []).append(name)
+        for runs in (self.runs.setdefault(name, Runs()), self.all):
             if math.isnan(cost):
                 runs.failed += 1
             else:
                 runs.finished += 1
                 runs.least, runs.most = min(runs.least, cost), max(runs.most, cost)
+
+    def excuse_bad_streams(self) -> None:
+        """Forget the failures of a stream on which nothing worked, not even a point that can."""
+        for stream in set(self._failed_on) - self._sound_streams:
+            names = self._failed_on[stream]
+            if stream in self._bad_streams or any(self.runs[name].finished for name in names):
+                self._bad_streams.add(stream)
+                for name in self._failed_on.pop(stream):
+                    runs = self.runs[name]
+                    runs.failed, self.all.failed = runs.failed - 1, self.all.failed - 1
+                    if not runs.failed + runs.finished:
+                        del self.runs[name]
 
     def forgive(self) -> None:
         """Forget the failures, where they are to be laid on other points."""

@@ -25,7 +25,7 @@ import numpy as np
 from allocator.methods.hazards import hazard_constants as c
 from allocator.methods.hazards.tally import Tally
 from allocator.rules import Mask
-from allocator.space import Array
+from allocator.space import Array, Space
 
 
 class Cuts(NamedTuple):
@@ -133,6 +133,12 @@ class WorkingRegion:
 
     def _excess_of(self, points: Array) -> Array:
         return (points.reshape(len(points), -1) @ self._normals.T - self._tops) / self._lengths
+
+
+def mean_shares(space: Space) -> Array:
+    """A scale for each (class, type), for a search that has none of its own."""
+    totals = np.where(space.usual_totals > 0, space.usual_totals, 1)
+    return np.tile(totals / space.classes, (space.classes, 1))
 
 
 def are_safe(points: Array, explanations: list[Cuts]) -> Mask:

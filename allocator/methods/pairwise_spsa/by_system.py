@@ -17,7 +17,7 @@ from allocator.methods.pairwise_spsa.mixed_probes import Probe
 from allocator.methods.pairwise_spsa.pairwise import PairwiseSPSA
 from allocator.methods.pairwise_spsa.retreat import Retreat
 from allocator.methods.pairwise_spsa.rounds import PairwiseSearch
-from allocator.methods.pairwise_spsa.schedules import Pairs
+from allocator.methods.pairwise_spsa.schedules import Links, Pairs
 from allocator.space import Array, Space
 
 
@@ -28,6 +28,7 @@ class SystemSearch(PairwiseSearch):
         super().__init__(settings, space, names, rng)
         self._round: tuple[Pairs, Probe] | None = None
         self._asked: list[Request] = []
+        self.needs_limits = self._retreats and not isinstance(settings.schedule, Links)
         self._retreat = Retreat(np.tile(self._scale, (space.classes, 1)))
         self._last_run = space.start[: space.classes]
         self._outcomes: dict[Request, Outcome | None] = {}

@@ -1,13 +1,12 @@
 """Fit the signals, find each case's best plans, and run those that would settle most."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from allocator.estimate import Estimate
 from allocator.goal import CONFIDENCE
+from allocator.methods.hazards.narrowing import with_cuts
 from allocator.methods.hazards.tally import key
 from allocator.methods.hazards.working_region import Cuts, WorkingRegion
 from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request, ample_budget
@@ -20,7 +19,7 @@ from allocator.methods.response_surface.run_design import choose_runs
 from allocator.methods.response_surface.trend import scales
 from allocator.methods.thompson_sampling.plan_lattice import Box, distinct
 from allocator.methods.thompson_sampling.system_runs import SystemRuns
-from allocator.rules import Mask, Rules
+from allocator.rules import Mask
 from allocator.space import Array, Space
 
 Streams = list[list[Array]]
@@ -130,7 +129,7 @@ class ConstrainedSearch(BatchSearch):
         assert self._forecast
         recalled = [self._log.plans[k] for k in self._log.first.values()][-c.MOST_RECALLED :]
         if self._explanations:
-            case = _within(case, self._explanations[0].cautious(rng))
+            case = with_cuts(case, self._explanations[0].cautious(rng))
         search = CaseSearch(case, self._forecast, distinct([*known, *recalled]))
         fineness = c.FINEST ** (self.spent / self.granted)
         search.improve(rounds, fineness, self._box(case, known[0]), self._allowed, rng)
@@ -198,16 +197,3 @@ class ConstrainedSearch(BatchSearch):
         plans = [x for x in distinct(plans) if not self._log.is_broken(x)]
         plans = self._log.untried(plans) if self._log.noiseless else plans
         return [plans[k : k + c.FIRST_STREAM] for k in range(0, len(plans), c.FIRST_STREAM)]
-
-
-def _within(case: Space, cuts: Cuts) -> Space:
-    """With the cuts as further limits, so that climbs can follow an edge."""
-    count, rules = len(cuts.limits), case.rules
-    if not count:
-        return case
-    leaving, least = np.zeros((count, case.types)), np.full(count, -np.inf)
-    more = Rules(
-        ("",) * count, sparse.csr_array(cuts.normals), leaving, least, cuts.limits, rules.today
-    )
-    more = more if case.limits is None else case.limits.then(replace(more, today=case.limits.today))
-    return replace(case, limits=more)

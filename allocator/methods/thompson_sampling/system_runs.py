@@ -45,7 +45,9 @@ class SystemRuns:
         self._repeats = 0
 
     def add(self, plan: Array, stream: int, outcome: Outcome | None) -> None:
-        self.tally.add(plan[self._rows], sum(outcome.costs[: self.judged]) if outcome else math.nan)
+        self.tally.add(
+            plan[self._rows], sum(outcome.costs[: self.judged]) if outcome else math.nan, stream
+        )
         if outcome is not None:
             self._finished.append((plan, stream, outcome))
             self._file(plan, stream, outcome)
@@ -53,6 +55,7 @@ class SystemRuns:
     def review(self) -> bool:
         """Leave out the runs over a cliff. True if earlier runs are now judged otherwise."""
         find_edges([tally := self.tally])
+        tally.excuse_bad_streams()
         over = {
             k for k, run in enumerate(self._finished) if tally.is_over_the_edge(run[0][self._rows])
         }
