@@ -149,6 +149,7 @@ class SeparableSearch(GaussianProcessSearch):
             coordinates = each.lattice.linear_coordinates(incumbent.predictions[j].shares)
             distance = np.abs(coordinates - coordinates[0]).sum(1)
             costs.append(np.where(incumbent.allowed[j], distance, np.inf))
+            costs[j][0] = min(costs[j][0], c.VALUE_OVER_DISTANCE)  # to stay is always possible
         top = max((float(own.max()) for own in values.values()), default=0) or 1.0
         for j, own in values.items():
             costs[j] = costs[j] - c.VALUE_OVER_DISTANCE * own / top

@@ -20,7 +20,22 @@ import numpy as np
 
 from allocator.methods.hazards import hazard_constants as c
 from allocator.methods.hazards.tally import Tally
-from allocator.space import Array
+from allocator.methods.interface import Outcome
+from allocator.space import Array, Space
+
+
+def severity(space: Space, outcome: Outcome | None) -> float:
+    """The one cost of a system's run in which cliffs are looked for; NaN if it failed.
+
+    An output counts only above its ceiling, since a search must be free to come up to that.
+    """
+    if outcome is None:
+        return math.nan
+    total = 0.0 if space.goal.objective is None else sum(outcome.costs)
+    for k, (signal, _, each) in enumerate(space.goal.ceilings):
+        level = max(case.goal.ceilings[k].level for case in space.every_case)
+        total += max((max if each else sum)(outcome.signals[signal]), level)
+    return total
 
 
 def find_edges(tallies: Sequence[Tally]) -> None:

@@ -51,12 +51,19 @@ SCOUTS = 60  # shares of a class
 # --- narrowing
 AGREED_PART = 0.7  # of the explanations, which must share a cut for it to become a limit
 
-# --- supervisor
-BROKEN_TO_NARROW, RUNS_TO_NARROW = 5, 24  # new broken plans between restarts; the least budget left
+# --- restarts
+BROKEN_TO_NARROW, RUNS_TO_RESTART = (
+    5,
+    24,
+)  # new broken plans between restarts; the least budget left
 RUNS_BETWEEN_LOOKS, LOOKS_DIVISOR = 4, 20  # or that part of the runs so far: bounds time
+COUPLING_PART = 0.3  # of a separable system's plans: if more fail, each class has too few runs
+MOST_COUPLED = 100  # entries, beyond which a search of whole plans would do no better
 MOST_RESTARTS = 10  # each forgets the method's gains and averages
 FAILED_RUNS, FLAT_RUNS = 4, 8  # with no success, or no difference, after which prospecting begins
 FLAT_PART, MOST_FLAT_RUNS = 0.8, 300  # of the budget, and in runs: the most spent on a flat cost
+
+# --- supervisor
 STREAMS_APART = 2**40  # between one search's streams and the next one's
 UNKNOWN_CHANCE = 0.5  # of meeting the ceilings, for a plan that no model chose
 ADVISED_BUDGETS = 4  # times the least that can choose at all

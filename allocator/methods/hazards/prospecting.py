@@ -28,26 +28,26 @@ from allocator.space import Array, Space, round_balanced
 class Prospecting(BatchSearch):
     """For a system. It ends once some run differs, and `best` is then the plan to go on from.
 
-    Every batch holds the start, since it may be the random stream that makes the difference.
-    A plan in which some class costs `high` or more has not worked.
+    The first batch holds the start, and every batch if the cost is flat, since it may be the random
+    stream that makes the difference. A plan in which some class costs `high` has not worked.
     """
 
     def __init__(self, space: Space, tally: Tally, high: float, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         self._high = high
-        self._tally, self._stream, self._found = tally, 0, False
+        self._tally, self._stream = tally, 0
         self._level = tally.all.least if math.isinf(high) else math.inf  # if no plan has worked
         self._candidate: Array | None = None
+        self._next = self._unlike_any_run()
+
+    @property
+    def is_over(self) -> bool:
+        return not self._next or self.spent >= self.granted
 
     def propose(self, left: int) -> list[Request]:
-        if self._found:
-            return []
-        start, flat = self.space.start, math.isfinite(self._level)
-        if self._candidate is not None:
-            plans = [self._candidate, start]
-        else:
-            plans = self._unlike_any_run()
-            plans = [*plans[:1], *[start] * (flat and bool(plans)), *plans[1:]]
+        start, plans = self.space.start, self._next
+        if plans and (math.isfinite(self._level) or not self._stream):
+            plans = [plans[0], start, *plans[1:]]
         self._stream += 1
         return list(dict.fromkeys(system_request(self.space, x, self._stream) for x in plans))
 
@@ -57,12 +57,14 @@ class Prospecting(BatchSearch):
         at_start = costs.get(system_request(space, space.start, 0).amounts, self._level)
         lowest = min(costs, key=costs.__getitem__, default=None)
         if lowest is None or costs[lowest] >= self._level or at_start != self._level:
-            self._found = self._candidate is not None or bool(set(costs.values()) - {self._level})
+            differed = self._candidate is not None or bool(set(costs.values()) - {self._level})
+            self._next = [] if differed else self._unlike_any_run()
             self.answer(space.start, math.nan)
             return
         # A lower cost may be luck, so it must come twice. A plan that works at all need not.
-        self._found = self._candidate is not None or math.isinf(self._level)
+        found = self._candidate is not None or math.isinf(self._level)
         self._candidate = space.with_reserve(np.reshape(lowest, (space.classes, space.types)))
+        self._next = [] if found else [self._candidate]
         self.answer(self._candidate, costs[lowest])
 
     def insight(self) -> Insight:

@@ -14,7 +14,7 @@ from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.advice import tied_moves
 from allocator.methods.response_surface.case_search import CaseSearch
 from allocator.methods.response_surface.forecast import Forecast
-from allocator.methods.response_surface.local_moves import bounds, scatter
+from allocator.methods.response_surface.local_moves import bounds, held, scatter
 from allocator.methods.response_surface.run_design import choose_runs
 from allocator.methods.response_surface.trend import scales
 from allocator.methods.thompson_sampling.plan_lattice import Box, distinct
@@ -32,7 +32,7 @@ class ConstrainedSearch(BatchSearch):
         super().__init__(space, rng)
         self._cases = space.every_case
         self._own = self._cases.index(space.own_case)
-        self._log = SystemRuns(space.classes)
+        self._log = SystemRuns(space)
         self._widths: list[int] = []
         self._explanations: list[Cuts] = []
         self._forecast: Forecast | None = None
@@ -57,9 +57,7 @@ class ConstrainedSearch(BatchSearch):
             plan = np.reshape(request.amounts, self._centres[0].shape)
             if outcome:
                 self._widths = list(map(len, outcome.signals))
-                log.judged = self._widths[0] * (self.space.goal.objective is not None)
-            together = outcome and Outcome(sum(outcome.signals, ()), outcome.drew)
-            log.add(plan, request.stream, together)
+            log.add(plan, request.stream, outcome)
         if log.review() or not self._forecast:
             self._forecast = Forecast(self.space, log, self._widths) if log.plans else None
         if not self._forecast:
@@ -129,7 +127,10 @@ class ConstrainedSearch(BatchSearch):
         assert self._forecast
         recalled = [self._log.plans[k] for k in self._log.first.values()][-c.MOST_RECALLED :]
         if self._explanations:
-            case = with_cuts(case, self._explanations[0].cautious(rng))
+            cuts, worked = self._explanations[0], held(case, np.array(recalled)).any()
+            case = with_cuts(case, cuts.cautious(rng) if worked else cuts)
+            if not worked:  # what broke in other cases shows where this one may work
+                known = [case.nearest(case.start)[: case.classes], *known]
         search = CaseSearch(case, self._forecast, distinct([*known, *recalled]))
         fineness = c.FINEST ** (self.spent / self.granted)
         search.improve(rounds, fineness, self._box(case, known[0]), self._allowed, rng)

@@ -27,7 +27,7 @@ class CoupledSearch(BatchSearch):
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._lattice, self._log = PlanLattice(space), SystemRuns(space.classes)
+        self._lattice, self._log = PlanLattice(space), SystemRuns(space)
         self._sampler = ThompsonSampler(self._lattice, self._log, rng)
         self._anchor = space.start  # the plan to beat: another, if the start does not work
         self._acceptance = AcceptanceTest(space.start, self._lattice.scale)

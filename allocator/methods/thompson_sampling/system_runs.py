@@ -1,17 +1,16 @@
 """Every run made so far, and what repeats of a plan say about the noise."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from allocator.methods.hazards.cliffs import find_edges
+from allocator.methods.hazards.cliffs import find_edges, severity
 from allocator.methods.hazards.tally import Tally, key
 from allocator.methods.interface import Outcome
 from allocator.methods.thompson_sampling import ts_constants as c
 from allocator.methods.thompson_sampling.plan_lattice import Mask
-from allocator.space import Array
+from allocator.space import Array, Space
 
 
 class Blocks(NamedTuple):
@@ -25,11 +24,11 @@ class Blocks(NamedTuple):
 class SystemRuns:
     """`plans`, `costs` and `totals` are of the runs that worked, in the order asked.
 
-    The `tally` has every run. Cliffs are looked for in the sum of a run's first `judged` costs.
+    A run's `costs` are those of all its signals in turn. The `tally` has every run.
     """
 
-    def __init__(self, classes: int, judged: int | None = None) -> None:
-        self.tally, self.judged, self._rows = Tally(), judged, slice(classes)
+    def __init__(self, space: Space) -> None:
+        self.tally, self._space, self._rows = Tally(), space, slice(space.classes)
         self._finished: list[tuple[Array, int, Outcome]] = []
         self._over: set[int] = set()  # those of plans that are over a cliff
         self._reviewed = 0
@@ -45,9 +44,7 @@ class SystemRuns:
         self._repeats = 0
 
     def add(self, plan: Array, stream: int, outcome: Outcome | None) -> None:
-        self.tally.add(
-            plan[self._rows], sum(outcome.costs[: self.judged]) if outcome else math.nan, stream
-        )
+        self.tally.add(plan[self._rows], severity(self._space, outcome), stream)
         if outcome is not None:
             self._finished.append((plan, stream, outcome))
             self._file(plan, stream, outcome)
@@ -69,7 +66,7 @@ class SystemRuns:
         return any(k < reviewed for k in changed)
 
     def _file(self, plan: Array, stream: int, outcome: Outcome) -> None:
-        index, costs = len(self.plans), np.array(outcome.costs)
+        index, costs = len(self.plans), np.array(sum(outcome.signals, ()))
         self.plans.append(plan)
         self.costs.append(costs)
         self.totals.append(float(costs.sum()))

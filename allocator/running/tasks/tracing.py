@@ -92,6 +92,15 @@ class Tracing(Planning):
                     for o, mean in zip(totals["output"], totals["mean"], strict=True)
                 }
             )
+        pairs = zip(self._values, plans, strict=True)
+        if broken := [
+            v for v, plan in pairs if settled.confirmation.never_worked(self._points(plan))
+        ]:
+            warning = (
+                f"With {self._vary} at {listed(list(map(in_full, broken)), 10, str)}, no plan was "
+                "found that works: every confirming run failed."
+            )
+            result = replace(result, warnings=(warning, *result.warnings))
         table = pd.DataFrame(rows, index=pd.Index(self._values, name=self._vary))
         frames = dict(zip(self._values, map(self.problem._frame, plans), strict=True))
         shown = self._values[self.case]
