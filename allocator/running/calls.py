@@ -54,7 +54,7 @@ def allocate(
         journal: A file that keeps each finished run. Call again with it to resume, or with a
             larger budget to go on.
         journal_tag: Any text that identifies the model and its inputs. A journal with another
-            tag is refused.
+            tag is refused. Under the same tag, a model that is seen to have changed is checked.
         journal_part: A name under which a further problem can share the same journal.
         progress: True for a bar on standard error, or a function that takes a `Progress`.
         time_limit: Seconds after which the search stops. Its best plan is still confirmed.

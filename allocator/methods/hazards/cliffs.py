@@ -41,8 +41,14 @@ def severity(space: Space, outcome: Outcome | None) -> float:
 def find_edges(tallies: Sequence[Tally]) -> None:
     """Set each tally's `edge`."""
     rows = [
-        (runs.least - tally.all.least, runs.most - tally.all.least, runs.finished, tally.all.least)
-        for tally in tallies
+        (
+            runs.least - tally.all.least,
+            runs.most - tally.all.least,
+            runs.finished,
+            tally.all.least,
+            j,
+        )
+        for j, tally in enumerate(tallies)
         for runs in tally.runs.values()
         if runs.finished
     ]
@@ -66,7 +72,7 @@ def stranded(tallies: Sequence[Tally]) -> list[int]:
 
 def _height(points: Array, tallies: int) -> float:
     """The excess above which costs are over a cliff: the middle of the lowest gap."""
-    least, most, runs, origin = points.T
+    least, most, runs, origin, owner = points.T
     values, height = np.unique(points[:, :2]), math.inf
     floor = c.LEAST_SPREAD * np.abs(origin).max()
     gaps, spreads = np.diff(values), np.maximum(values[:-1], floor)
@@ -85,6 +91,9 @@ def _height(points: Array, tallies: int) -> float:
             is_cliff = True
         else:
             ratio = c.CLIFF_RATIO if above <= gap else c.GRADED_RATIO
+            # Another class's small spread says nothing of one that has no second point below.
+            alone = np.bincount(owner.astype(int), least <= values[k])[owner.astype(int)] < 2
+            spread = max(spread, np.abs(origin[high & alone]).max(initial=0))
             is_cliff = gap > ratio * spread and above <= c.MOST_GRADES * gap
         steady = least[high & (runs > 1)] > values[k]
         if is_cliff and steady.sum() >= c.STEADY_PART * len(steady):
