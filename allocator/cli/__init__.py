@@ -1,52 +1,69 @@
-"""The `allocator` command."""
+"""The `allocator` command. It loads next to nothing until it can catch Ctrl-C."""
 
 import atexit
+import math
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from types import FrameType
 from typing import NoReturn
 
-from allocator.cli.commands import app
-from allocator.cli.streams import console
+from allocator.cli import stopping
 from allocator.errors import AllocatorError, AllocatorWarning
+from allocator.running.ctrl_c import CtrlCGate, ctrl_c_gate
 
 MISTAKE = 2
 
 
 def main() -> NoReturn:
     """Run the command as this process's whole job."""
-    signal.signal(signal.SIGTERM, _as_ctrl_c)
+    sys.unraisablehook = stopping.hide_lost_interruptions
     status = execute(sys.argv[1:])
+    stopping.leave_if_asked(status)
     atexit.register(_close_output)
     sys.exit(status)
 
 
 def execute(arguments: Sequence[str]) -> int:
     """Carry out one command line, and give its exit status."""
+    # A job scheduler's request to stop saves the best plan too.
+    with ctrl_c_gate(signal.SIGTERM, wind_up=stopping.WIND_UP) as gate:
+        try:
+            return _status(arguments, gate)
+        except stopping.Stopped as stop:
+            print(*stop.args, sep="\n", file=sys.stderr)
+            return stopping.INTERRUPTED
+        except (AllocatorError, OSError) as error:
+            from allocator.cli.streams import console
+            from allocator.report.terminal import say
+
+            say(console(sys.stderr), f"Error: {_message(error)}".splitlines(), "red")
+            return MISTAKE
+
+
+def _status(arguments: Sequence[str], gate: CtrlCGate) -> int:
     try:
+        from allocator.cli.commands import app
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AllocatorWarning)  # they are shown with the result
             app(list(arguments), prog_name="allocator")
     except SystemExit as end:
         if not isinstance(end.code, int):
             raise
-        return end.code
-    except (AllocatorError, OSError) as error:
-        from allocator.report.terminal import say
-
-        say(console(sys.stderr), f"Error: {_message(error)}".splitlines(), "red")
-        return MISTAKE
+        if end.code != stopping.INTERRUPTED:  # typer's word for Ctrl-C
+            return end.code
+        raise stopping.too_soon() from None
+    except BaseException as error:
+        # Code that is broken into, such as an import, may raise something else in its place.
+        if isinstance(error, stopping.Stopped) or not gate.broke_in:
+            raise
+        raise stopping.too_soon() from None
+    finally:
+        gate.allow(math.inf)
     return 0
-
-
-def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
-    """A job scheduler's request to stop saves the best plan too."""
-    handler = signal.getsignal(signal.SIGINT)
-    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
 
 def _message(error: Exception) -> str:

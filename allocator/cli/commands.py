@@ -191,4 +191,4 @@ def evaluate(
 def _invoke(arguments: dict[str, Any]) -> None:
     from allocator.cli.invocation import Invocation
 
-    raise typer.Exit(Invocation(**arguments).carry_out())
+    Invocation(**arguments).carry_out()

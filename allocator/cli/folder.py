@@ -1,119 +1,74 @@
-"""The results folder: choose it, remember its run, and replace nothing in it unasked."""
+"""The results folder: choose it, hold it, and replace nothing in it unasked."""
 
-import hashlib
-import json
+import os
 import re
+import shutil
 import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import closing, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Self
 
-from pydantic import BaseModel, ValidationError
-
+from allocator.cli.manifest import MANIFEST, Manifest, read_manifest
 from allocator.errors import InputError, JournalError
-from allocator.models.scenario import Scenario
-from allocator.reading.scenario_keys import CommonKeys
-from allocator.reading.toml_file import read_toml
 from allocator.report.files import write_whole
 from allocator.running.journal.database import Lock, connect, plain_errors
 
-MANIFEST = "run.json"
-FORMAT = 1
 RESULTS = Path("results")
 JOURNAL = "journal.sqlite"
 REPORT = "report.html"
+_JOURNAL_FILES = (JOURNAL, f"{JOURNAL}-wal", f"{JOURNAL}-shm", f"{JOURNAL}-journal")
 _SIGNS_OF_RESULTS = (MANIFEST, JOURNAL, REPORT, "result.json", "allocation.csv")
-
-
-class Manifest(BaseModel):
-    """A run's identity and state.
-
-    Attributes:
-        scenario, plan: Absolute paths; there is a plan only for `allocator evaluate`.
-        vary, values: Those of `allocator frontier`.
-        inputs: A hash of each input that bears on the runs.
-        choices: The flags given that bear on the answer.
-        budgets: Each budget asked for, in order. A search grows through the smaller ones.
-        files: What was written, and so may be replaced.
-        finished: Those files hold the result of a run that was not interrupted.
-    """
-
-    format: int = FORMAT
-    scenario: str
-    plan: str | None
-    vary: str | None = None
-    values: list[int | float] = []
-    inputs: dict[str, str]
-    choices: dict[str, int | str]
-    budgets: list[int] = []
-    files: list[str] = []
-    finished: bool = False
-
-    @property
-    def tag(self) -> str:
-        return _digest(list(self.inputs.values()))
-
-    @property
-    def curve(self) -> tuple[str | None, list[float]]:
-        return self.vary, self.values
-
-    def write(self, folder: Path) -> None:
-        write_whole(folder / MANIFEST, json.dumps(self.model_dump(), indent=2).encode())
-
-
-def read_manifest(folder: Path) -> Manifest | None:
-    path = folder / MANIFEST
-    if not path.is_file():
-        return None
-    try:
-        fields = json.loads(path.read_bytes())
-        if fields["format"] == FORMAT:
-            return Manifest.model_validate(fields)
-    except (ValidationError, ValueError, KeyError, TypeError):
-        pass
-    raise InputError(
-        f"{path} was not written by this version of allocator. Choose another folder with --out."
-    )
-
-
-def input_hashes(scenario: Scenario, plan: Path | None) -> dict[str, str]:
-    """Hashes that ignore comments and common keys: those may change before a resume."""
-    keys = read_toml(scenario.path, [])
-    model_keys = {key: keys[key] for key in keys if key not in CommonKeys.model_fields}
-    hashes = scenario.inputs | {scenario.path.name: _digest([scenario.kind, model_keys])}
-    return hashes if plan is None else hashes | {str(plan.resolve()): file_hash(plan)}
-
-
-def file_hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
+_ASIDE = ".replaced-run"  # what --overwrite replaces, until the new run has something to keep
 
 
 class Folder:
-    """A folder claimed for one run. Making it proves that it can be written to."""
+    """A folder held for one command, so that no other can work in it meanwhile.
 
-    def __init__(self, out: Path | None, manifest: Manifest, resume: bool, overwrite: bool) -> None:
+    Nothing in it changes before `begin`. A command that is refused leaves it as it was found.
+    """
+
+    path: Path
+    manifest: Manifest
+
+    def __init__(self, out: Path | None, resume: bool, overwrite: bool) -> None:
         if overwrite and (resume or out is None):
             raise InputError("--overwrite needs --out, and cannot go with --resume.")
+        self._out, self._resume, self._overwrite = out, resume, overwrite
+        self._held = ExitStack()
+        self._earlier: Manifest | None = None
+        self.resumed = self.begun = self._saving = False
+
+    def __enter__(self) -> Self:
+        if self._out:
+            self._hold(self._out)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        with self._held, suppress(OSError, JournalError):
+            if self.begun and not self._saving:
+                self._give_up(refused=isinstance(error, InputError | JournalError))
+
+    @property
+    def journal(self) -> Path:
+        return self.path / JOURNAL
+
+    def take_for(self, manifest: Manifest) -> None:
+        """Refuse the folder, or take it for this run. A resumed run's choices join the manifest."""
         self.manifest = manifest
-        try:
-            chosen = out or (_latest(manifest) if resume else None)
-            self._made = chosen is None or not chosen.exists()
-            self.path = chosen or _new_folder(manifest)
-            self.path.mkdir(parents=True, exist_ok=True)
+        with _writing_to(self._out or RESULTS):
+            if not self._out:
+                latest = _latest(manifest) if self._resume else None
+                self._hold(latest or _new_folder(manifest), is_new=latest is None)
+            self._settle_overwrite()  # one that was killed
             self._earlier = read_manifest(self.path)
-        except OSError as error:
-            raise _unwritable(out or RESULTS, error) from None
-        self.resumed = resume and self._earlier is not None
+        self.resumed = self._resume and self._earlier is not None
         if self._earlier is None:
             self._refuse_other_results()
-        elif resume:
+        elif self._resume:
             self._go_on_from(self._earlier)
-        elif overwrite:
+        elif self._overwrite:
             manifest.files = self._earlier.files
         else:
             raise InputError(
@@ -121,33 +76,17 @@ class Folder:
                 "to replace it, or choose another folder."
             )
 
-    @property
-    def journal(self) -> Path:
-        return self.path / JOURNAL
-
     def begin(self) -> None:
-        """Record the run, unless another process is at work here."""
-        try:
-            if self._earlier:
-                with plain_errors(self.journal):
-                    Lock(self.journal).release()
+        """Record the run, unless a program has the journal open."""
+        record, aside = self.path / MANIFEST, self.path / _ASIDE
+        with _writing_to(self.path), _locked(self.journal):
+            if self.resumed:
+                self._found = record.read_bytes(), record.stat()
+            self.begun = True
             if self._earlier and not self.resumed:
-                _discard_journal(self.journal)
+                aside.mkdir()
+                _move((*_JOURNAL_FILES, MANIFEST), self.path, aside)
             self.manifest.write(self.path)
-        except OSError as error:
-            raise _unwritable(self.path, error) from None
-
-    def give_up(self, refused: bool) -> None:
-        """After a failure, forget flags that were refused, and leave no empty results behind."""
-        with suppress(OSError):
-            if self._earlier and self.resumed:
-                if refused:
-                    self._earlier.write(self.path)
-            elif not self.manifest.files and not self.holds_runs():
-                _discard_journal(self.journal)
-                (self.path / MANIFEST).unlink()
-                if self._made:
-                    self.path.rmdir()
 
     def holds_runs(self) -> bool:
         try:
@@ -158,6 +97,8 @@ class Folder:
 
     def save(self, files: Mapping[str, bytes], finished: bool) -> dict[str, Path]:
         """Write the files, and give the place of each. A plan cut short spares a finished one."""
+        self._saving = True
+        shutil.rmtree(self.path / _ASIDE, ignore_errors=True)
         spare = self.manifest.finished and not finished
         paths = {name: self._place(f"interrupted-{name}" if spare else name) for name in files}
         earlier, names = self.manifest.files, [path.name for path in paths.values()]
@@ -172,6 +113,47 @@ class Folder:
             self.manifest.files, self.manifest.finished = names, finished
             self.manifest.write(self.path)
         return paths
+
+    def _hold(self, path: Path, is_new: bool = False) -> None:
+        """Make the folder and lock it, which proves that it can be written to."""
+        self.path = path
+        with _writing_to(path), ExitStack() as held:
+            for folder in reversed([path, *path.parents]):
+                if not folder.exists() or (is_new and folder == path):
+                    held.callback(_remove_if_empty, folder)
+            while True:
+                path.mkdir(parents=True, exist_ok=True)
+                try:
+                    held.enter_context(_locked(path / MANIFEST))
+                    break
+                except JournalError as error:
+                    if path.is_dir():  # or else a run that gave up has just removed it
+                        raise _not_held(path, error) from None
+            self._held = held.pop_all()
+
+    def _give_up(self, refused: bool) -> None:
+        """After a failure, forget flags that were refused, and leave no empty results behind."""
+        record = self.path / MANIFEST
+        if self.resumed and refused:
+            content, found = self._found
+            write_whole(record, content)
+            os.utime(record, ns=(found.st_atime_ns, found.st_mtime_ns))  # --resume goes by it
+        elif self._earlier:
+            self._settle_overwrite()
+        elif not self.holds_runs():
+            with _locked(self.journal):
+                _discard((*_JOURNAL_FILES, MANIFEST), self.path)
+
+    def _settle_overwrite(self) -> None:
+        """Discard the run that was set aside if the new one has runs; otherwise put it back."""
+        aside = self.path / _ASIDE
+        if not aside.is_dir():
+            return
+        has_begun = (aside / MANIFEST).exists() and (self.path / MANIFEST).exists()
+        if not (has_begun and self.holds_runs()):
+            _discard((*_JOURNAL_FILES, MANIFEST) if has_begun else (), self.path)
+            _move((*_JOURNAL_FILES, MANIFEST), aside, self.path)
+        shutil.rmtree(aside)
 
     def _place(self, name: str) -> Path:
         """The file of this name, or a numbered one where the name is taken by the user's own."""
@@ -244,11 +226,49 @@ def _runs_of(manifest: Manifest) -> Iterator[Path]:
                 yield record.parent
 
 
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise _unwritable(folder, reason) from None
+
+
+@contextmanager
+def _locked(file: Path) -> Iterator[None]:
+    with plain_errors(file):
+        lock = Lock(file)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _not_held(folder: Path, error: JournalError) -> InputError:
+    if "in use" not in str(error):
+        return _unwritable(folder, "no file can be made in it")
+    return InputError(
+        f"{folder} is in use by another run, and is left to it. Let that one end, or choose "
+        "another folder with --out."
+    )
+
+
+def _unwritable(folder: Path, reason: str | None) -> InputError:
     return InputError(f"Cannot write results to {folder}: {reason}. Choose a folder with --out.")
 
 
-def _discard_journal(journal: Path) -> None:
-    for ending in ("-wal", "-shm", ""):
-        journal.with_name(journal.name + ending).unlink(missing_ok=True)
+def _move(names: Iterable[str], source: Path, target: Path) -> None:
+    for name in names:
+        if (source / name).exists():
+            (source / name).replace(target / name)
+
+
+def _discard(names: Iterable[str], folder: Path) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

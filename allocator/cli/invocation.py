@@ -1,5 +1,6 @@
 """`allocator run`, `frontier` and `evaluate`: from a scenario to a folder of results."""
 
+import math
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -11,9 +12,11 @@ import pandas as pd
 from loky import cpu_count
 from rich.console import Console
 
-from allocator import InputError, Interrupted, JournalError, SimulationError
-from allocator.cli.folder import REPORT, Folder, Manifest, file_hash, input_hashes
+from allocator import InputError, Interrupted, SimulationError
+from allocator.cli.folder import REPORT, Folder
+from allocator.cli.manifest import Manifest, file_hash, input_hashes
 from allocator.cli.shell import command, repetition
+from allocator.cli.stopping import WIND_UP, Stopped
 from allocator.cli.streams import console, output_to_stderr
 from allocator.cli.values import read_values
 from allocator.errors import located
@@ -24,9 +27,11 @@ from allocator.report.files import result_files
 from allocator.report.findings import Findings, Origin
 from allocator.report.record import record, to_json
 from allocator.report.terminal import say, show
+from allocator.report.text import printable
 from allocator.report.verdict import plain_findings
+from allocator.running.ctrl_c import CtrlCGate, ctrl_c_gate
+from allocator.running.options import MOST_WORKERS, Options
 
-INTERRUPTED = 130  # as shells report Ctrl-C
 _CHOICES = ("seed", "confirm", "method", "on_failure")  # with the budget, a resumed run keeps them
 _LIMITS = ("time_limit", "run_timeout", "retries")  # these hold for one command alone
 _SEARCH_ONLY = ("budget", "method", "time_limit")
@@ -45,41 +50,63 @@ class Invocation:
     ) -> None:
         self.scenario_path, self.plan_path, self.flags = scenario, plan, flags
         self.vary, self.typed_values, self.values = vary, values, read_values(values)
+        Options(**_given(flags, "budget", "workers", *_CHOICES, *_LIMITS))
 
-    def carry_out(self) -> int:
-        """Do the job, and give the exit status."""
+    def carry_out(self) -> None:
+        """Do the job, or raise `Stopped` with how to go on."""
         errors, flags = console(sys.stderr), self.flags
-        with output_to_stderr():
-            scenario = load_scenario(self.scenario_path)
-            if self.vary is not None and not _has_frontiers(scenario.study):
-                raise InputError(
-                    f"The model {scenario.kind!r} has a planner of its own, which draws no "
-                    "frontier. Use allocator run once for each value."
+        with ctrl_c_gate() as gate:
+            gate.check()
+            with Folder(flags["out"], flags["resume"], flags["overwrite"]) as folder:
+                try:
+                    with output_to_stderr():
+                        findings, origin = self._work(folder, gate, errors)
+                    gate.allow(WIND_UP)
+                    self._deliver(findings, origin, folder, gate, errors)
+                except BaseException as error:
+                    gate.allow(math.inf)
+                    self._tell_what_is_kept(error, folder, gate)
+                    raise
+            if findings.result.stopped == "interrupted":
+                raise Stopped(self._how_to_go_on(folder))
+            if gate.asked:
+                raise Stopped(
+                    "Interrupted, but the result is whole and saved.", self._how_to_go_on(folder)
                 )
-            plan = scenario.read_plan(self.plan_path) if self.plan_path else None
-            folder = Folder(
-                flags["out"], self._manifest(scenario), flags["resume"], flags["overwrite"]
+            if findings.result.stopped == "time limit":
+                say(errors, [self._how_to_go_on(folder)], wrap=False)
+
+    def _work(self, folder: Folder, gate: CtrlCGate, errors: Console) -> tuple[Findings, Origin]:
+        scenario = load_scenario(self.scenario_path)
+        if self.vary is not None and not _has_frontiers(scenario.study):
+            raise InputError(
+                f"The model {scenario.kind!r} has a planner of its own, which draws no "
+                "frontier. Use allocator run once for each value."
             )
-            options = self._options(scenario, folder.manifest)
-            folder.begin()
-            if flags["resume"]:
-                doing = "Resuming" if folder.resumed else "Found no run to resume; starting one in"
-                say(errors, [f"{doing} {folder.path}"], wrap=False)
-            try:
-                findings = self._find(scenario.study, plan, options, folder)
-            except BaseException as error:
-                folder.give_up(refused=isinstance(error, InputError | JournalError))
-                if isinstance(error, SimulationError) and folder.holds_runs():
-                    error.add_note(f"The finished runs are kept in {folder.journal}.")
-                raise
-            findings = replace(findings, notes=(*scenario.notes, *findings.notes))
-            origin = self._origin(scenario, folder.manifest, options)
+        plan = scenario.read_plan(self.plan_path) if self.plan_path else None
+        gate.check()
+        folder.take_for(self._manifest(scenario))
+        options = self._options(scenario, folder.manifest)
+        folder.begin()
+        if self.flags["resume"]:
+            doing = "Resuming" if folder.resumed else "Found no run to resume; starting one in"
+            say(errors, [f"{doing} {folder.path}"], wrap=False)
+        findings = self._find(scenario.study, plan, options, folder)
+        findings = replace(findings, notes=(*scenario.notes, *findings.notes))
+        origin = self._origin(scenario, folder.manifest, options)
         if findings.result.stopped == "interrupted" and findings.scene is None:
             origin = replace(origin, draw=None)  # the model may have nothing to draw from
-        self._deliver(findings, origin, folder, errors)
-        if findings.result.stopped in ("interrupted", "time limit"):
-            say(errors, [f"To go on: {self._resumption(folder)}"], wrap=False)
-        return INTERRUPTED if findings.result.stopped == "interrupted" else 0
+        return findings, origin
+
+    def _tell_what_is_kept(self, error: BaseException, folder: Folder, gate: CtrlCGate) -> None:
+        if not (folder.begun and folder.holds_runs()):
+            return
+        kept = f"The finished runs are kept in {printable(folder.journal)}."
+        if isinstance(error, KeyboardInterrupt) or gate.broke_in:
+            unsaved = f"Interrupted before a report was written. {kept}"
+            raise Stopped(unsaved, self._how_to_go_on(folder)) from None
+        if isinstance(error, SimulationError):
+            error.add_note(kept)
 
     def _manifest(self, scenario: Scenario) -> Manifest:
         return Manifest(
@@ -93,6 +120,8 @@ class Invocation:
 
     def _options(self, scenario: Scenario, manifest: Manifest) -> dict[str, Any]:
         """Flags win over the resumed run's flags, and those over the scenario's keys."""
+        with located(f"{scenario.path.name}: "):
+            Options(**{k: v for k, v in scenario.options.items() if k not in manifest.choices})
         keys: dict[str, Any] = {
             "seed": 0,
             "budget": scenario.study.default_budget,
@@ -118,7 +147,7 @@ class Invocation:
 
                 running["executor"] = stack.enter_context(connect(address))
             else:
-                running["workers"] = self.flags["workers"] or cpu_count()
+                running["workers"] = self.flags["workers"] or min(cpu_count(), MOST_WORKERS)
             try:
                 if self.vary is not None:
                     assert isinstance(study, ProblemStudy)
@@ -143,11 +172,15 @@ class Invocation:
             facts = {**facts, "Varied": f"{self.vary}: {' '.join(map(str, self.values))}"}
         return Origin(scenario.title, scenario.kind, inputs, facts, repeat, draw)
 
-    def _deliver(self, findings: Findings, origin: Origin, folder: Folder, errors: Console) -> None:
+    def _deliver(
+        self, findings: Findings, origin: Origin, folder: Folder, gate: CtrlCGate, errors: Console
+    ) -> None:
         output = errors if self.flags["json"] else console(sys.stdout)
         finished = findings.result.stopped != "interrupted"
         try:
-            paths = folder.save(result_files(findings, origin), finished)
+            files = result_files(findings, origin)
+            gate.allow(math.inf)  # so that the files are all of one result
+            paths = folder.save(files, finished)
         except OSError as error:
             show(errors, findings)
             error.add_note(f"The runs are kept. To save the result: {self._resumption(folder)}")
@@ -161,6 +194,9 @@ class Invocation:
             output.line()
         others = ", ".join(path.name for name, path in paths.items() if name != REPORT)
         say(output, [f"Report: {paths[REPORT]}", f"Beside it: {others}"], wrap=False)
+
+    def _how_to_go_on(self, folder: Folder) -> str:
+        return printable(f"To go on: {self._resumption(folder)}")
 
     def _resumption(self, folder: Folder) -> str:
         flags = {"out": folder.path, **_given(self.flags, "workers", "scheduler", *_LIMITS)}

@@ -1,13 +1,14 @@
 """The one loop: ask, run, keep, tell. Ctrl-C is held back until there is an answer to give."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from time import monotonic
 
 from allocator.errors import JournalError, SimulationError
 from allocator.result import Result
 from allocator.running.coordinator import Answer, Coordinator, Task
-from allocator.running.ctrl_c import CtrlCGate
+from allocator.running.ctrl_c import PATIENCE, CtrlCGate, ctrl_c_gate
 from allocator.running.options import Options
 from allocator.running.simulator import Simulator
 from allocator.running.spot_check import spot_check
@@ -29,27 +30,61 @@ class Interrupted(KeyboardInterrupt):
 
 def carry_out(task: Task[Answer]) -> Answer:
     """Make a task's runs. Where its answer is a plan, whatever cuts it short carries the best."""
+    with one_thread(), ctrl_c_gate() as gate:
+        with closing(Coordinator(task)) as coordinator:
+            answer = _answer(task, coordinator, gate)
+        if gate.pressed:  # too late to cut anything short, yet the caller must stop
+            gate.pressed = False
+            gate.allow(gate.wind_up)
+            raise _interruption(answer)
+        return answer
+
+
+def _answer(task: Task[Answer], coordinator: Coordinator, gate: CtrlCGate) -> Answer:
     deadline = monotonic() + (task.options.time_limit or math.inf)
-    with one_thread(), CtrlCGate() as gate, closing(Coordinator(task)) as coordinator:
-        runner = _runner(task.simulator, task.options)
-        try:
-            if coordinator.journal and not coordinator.journal.model_is_known():
-                spot_check(coordinator.journal, task.simulator, runner, gate)
-            coordinator.begin()
-            try:
-                stopped = _work(coordinator, runner, gate, deadline)
-            except (KeyboardInterrupt, SimulationError, JournalError) as error:
-                gate.open = False
-                so_far = task.result(coordinator, "interrupted")
-                if isinstance(so_far, Result):
-                    if isinstance(error, KeyboardInterrupt):
-                        raise Interrupted(so_far) from None
-                    error.result = so_far
-                raise
-        finally:
-            gate.open = False
-            runner.clear()
+    runner, begun = _runner(task.simulator, task.options), False
+    try:
+        gate.check()
+        if coordinator.journal and not coordinator.journal.model_is_known():
+            spot_check(coordinator.journal, task.simulator, runner, gate)
+        coordinator.begin()
+        begun = True
+        stopped = _work(coordinator, runner, gate, deadline)
+        runner.clear()
         return task.result(coordinator, stopped)
+    except KeyboardInterrupt:
+        gate.open = False
+        raise _interruption(_in_haste(task, coordinator, gate)) from None
+    except (SimulationError, JournalError) as error:
+        gate.open = False
+        if begun and isinstance(so_far := task.result(coordinator, "interrupted"), Result):
+            error.result = so_far
+        raise
+    finally:
+        gate.open = False
+        runner.clear()
+
+
+def _in_haste(task: Task[Answer], coordinator: Coordinator, gate: CtrlCGate) -> Answer | None:
+    """The answer so far; or its barest form, if that takes long or the method was broken into."""
+    try:
+        with suppress(KeyboardInterrupt):
+            if not gate.broke_in:
+                gate.allow(PATIENCE)
+                return task.result(coordinator, "interrupted")
+        gate.allow(gate.wind_up)
+        with suppress(Exception):  # a method that was left in mid-thought may have no answer
+            return task.result(coordinator, "interrupted")
+        return None
+    finally:
+        gate.pressed = False
+        gate.allow(gate.wind_up)
+
+
+def _interruption(answer: object) -> KeyboardInterrupt:
+    if isinstance(answer, Result):
+        return Interrupted(replace(answer, stopped="interrupted"))
+    return KeyboardInterrupt()
 
 
 def _work(coordinator: Coordinator, runner: Runner, gate: CtrlCGate, deadline: float) -> str | None:
@@ -71,6 +106,7 @@ def _work(coordinator: Coordinator, runner: Runner, gate: CtrlCGate, deadline: f
         gate.open = False
         gate.check()  # a model that swallowed Ctrl-C has not given a true result
         coordinator.tell(finished)
+        gate.check()
 
 
 def _runner(simulator: Simulator, options: Options) -> Runner:

@@ -18,6 +18,11 @@ from allocator.running.progress import Progress
 OnFailure = Literal["stop", "skip"]
 JournalPath = str | os.PathLike[str]
 
+MOST_CONFIRM = 1_000_000
+MOST_CONFIRMING_FIGURES = 100_000_000  # confirm x classes x plans, which are all held in memory
+MOST_WORKERS = 1024
+_MOST = {"confirm": MOST_CONFIRM, "workers": MOST_WORKERS}
+
 
 class Running(TypedDict, total=False):
     """The keyword arguments that `evaluate` and `worth` share with `allocate`."""
@@ -74,6 +79,9 @@ class Options:
             settled[name] = count(settled[name], name)
         if self.workers != -1:
             settled["workers"] = count(self.workers, "workers", 1, otherwise="-1 for every core")
+        for name, most in _MOST.items():
+            if settled[name] > most:
+                raise InputError(f"{name} is {settled[name]:,}; the limit is {most:,}.")
         for name in ("time_limit", "run_timeout"):
             endless = settled[name] in (None, math.inf)
             settled[name] = None if endless else positive(settled[name], name)
@@ -93,3 +101,13 @@ class Options:
         ):
             if not holds:
                 refuse(settled[name], name, wanted)
+
+    def check_confirmation(self, classes: int, plans: int, noun: str = "classes") -> None:
+        """Refuse, before any search, a confirmation that could not be held in memory after it."""
+        most = MOST_CONFIRMING_FIGURES // max(classes * plans, 1)
+        if self.confirm > most:
+            raise InputError(
+                f"confirm is {self.confirm:,}; with {classes:,} {noun} and {plans:,} plans to "
+                f"compare, it must be at most {most:,}. The limit on the three multiplied is "
+                f"{MOST_CONFIRMING_FIGURES:,}."
+            )
