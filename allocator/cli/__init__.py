@@ -1,6 +1,7 @@
 """The `allocator` command. It loads next to nothing until it can catch Ctrl-C."""
 
 import atexit
+import gc
 import math
 import os
 import signal
@@ -22,6 +23,8 @@ def main() -> NoReturn:
     sys.unraisablehook = stopping.hide_lost_interruptions
     status = execute(sys.argv[1:])
     stopping.leave_if_asked(status)
+    if status == stopping.INTERRUPTED:
+        gc.freeze()  # spares the seconds that it takes to free a large search
     atexit.register(_close_output)
     sys.exit(status)
 
@@ -45,6 +48,7 @@ def execute(arguments: Sequence[str]) -> int:
 
 def _status(arguments: Sequence[str], gate: CtrlCGate) -> int:
     try:
+        gate.allow(stopping.LOADING)
         from allocator.cli.commands import app
 
         with warnings.catch_warnings():
@@ -58,7 +62,7 @@ def _status(arguments: Sequence[str], gate: CtrlCGate) -> int:
         raise stopping.too_soon() from None
     except BaseException as error:
         # Code that is broken into, such as an import, may raise something else in its place.
-        if isinstance(error, stopping.Stopped) or not gate.broke_in:
+        if isinstance(error, stopping.Stopped) or not (gate.broke_in or gate.asked and gate.open):
             raise
         raise stopping.too_soon() from None
     finally:

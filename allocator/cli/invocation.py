@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from loky import cpu_count
 from rich.console import Console
 
 from allocator import InputError, Interrupted, SimulationError
@@ -29,8 +28,8 @@ from allocator.report.record import record, to_json
 from allocator.report.terminal import say, show
 from allocator.report.text import printable
 from allocator.report.verdict import plain_findings
-from allocator.running.ctrl_c import CtrlCGate, ctrl_c_gate
-from allocator.running.options import MOST_WORKERS, Options
+from allocator.running.ctrl_c import PATIENCE, CtrlCGate, ctrl_c_gate
+from allocator.running.options import Options, every_core
 
 _CHOICES = ("seed", "confirm", "method", "on_failure")  # with the budget, a resumed run keeps them
 _LIMITS = ("time_limit", "run_timeout", "retries")  # these hold for one command alone
@@ -57,6 +56,7 @@ class Invocation:
         errors, flags = console(sys.stderr), self.flags
         with ctrl_c_gate() as gate:
             gate.check()
+            gate.allow(PATIENCE)
             with Folder(flags["out"], flags["resume"], flags["overwrite"]) as folder:
                 try:
                     with output_to_stderr():
@@ -147,7 +147,7 @@ class Invocation:
 
                 running["executor"] = stack.enter_context(connect(address))
             else:
-                running["workers"] = self.flags["workers"] or min(cpu_count(), MOST_WORKERS)
+                running["workers"] = self.flags["workers"] or every_core()
             try:
                 if self.vary is not None:
                     assert isinstance(study, ProblemStudy)

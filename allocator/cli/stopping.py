@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 INTERRUPTED = 130  # as shells report Ctrl-C
+LOADING = 3.0  # seconds for which Ctrl-C waits for our imports, which do not all take it well
 WIND_UP = 6.0  # seconds for writing a report after Ctrl-C; past them the runs alone are kept
 
 

@@ -1,15 +1,15 @@
 """A study whose plan is the allocation itself."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from allocator import Interrupted, Problem, Result
 from allocator.limits import Limit, Spend
+from allocator.models import timing
 from allocator.models.description import question_facts
 from allocator.models.varying import StudyTracing
 from allocator.outputs import COST, SPEND
@@ -17,13 +17,11 @@ from allocator.problem import Totals
 from allocator.report.findings import Findings, Terms
 from allocator.running.loop import carry_out
 from allocator.running.options import Options
-from allocator.running.simulator import Job, ProblemSimulator
 from allocator.running.tasks.assessment import UNKNOWN
-from allocator.running.tasks.confirmation import confirmation_seeds, points_of
+from allocator.running.tasks.confirmation import points_of
 from allocator.running.tasks.planning import START_ADVICE, Planning
-from allocator.running.workers.blas import one_thread
 
-TIMED_CLASSES = 4
+LEAST_TO_MOVE = 5  # a smaller budget seldom finds a new plan to confirm
 FRONTIER_BUDGETS = 3  # a frontier's default budget, in those of one search
 
 
@@ -82,20 +80,17 @@ class ProblemStudy:
         return facts | {f"Warning {n}": text for n, text in enumerate(self._cautions, 1)}
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
-        units = budget + confirm * (1 + len(self.baselines))
-        return self._seconds_per_unit() * units / max(workers, 1)
+        self._check_size(Options(confirm=confirm, baselines=self.baselines))
+        confirming = confirm * self._fresh_units(budget)
+        return timing.likely_seconds(self._searched, budget, confirming, workers)
 
     def solve(self, **options: Any) -> Findings:
-        try:
-            result = self._allocate(self._options("solve", options))
-        except Interrupted as stop:
-            stop.result = self._presented(stop.result)
-            raise
-        return self.findings(self._presented(result))
+        checked = self._options("solve", options)
+        return self._found(lambda: self._allocate(checked))
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
         checked = self._options("evaluate", options)
-        return self.findings(self._presented(carry_out(Planning(self.problem, checked, plan))))
+        return self._found(lambda: carry_out(Planning(self.problem, checked, plan)))
 
     def findings(self, result: Result) -> Findings:
         """A result as it is to be written. Override it to add tables, files or notes."""
@@ -105,6 +100,7 @@ class ProblemStudy:
         """The findings of one value, whose result carries the whole curve."""
         checked = Options.of("frontier", options, budget=FRONTIER_BUDGETS * self.default_budget)
         task = StudyTracing(self, checked, vary, values)
+        self._check_size(replace(checked, baselines=task.shown.baselines), len(task.space.cases))
         try:
             result = carry_out(task)
         except Interrupted as stop:
@@ -126,14 +122,40 @@ class ProblemStudy:
 
     def _options(self, call: str, options: Mapping[str, Any]) -> Options:
         checked = Options.of(call, options, budget=self.default_budget)
-        return replace(checked, baselines=checked.baselines or self.baselines)
+        checked = replace(checked, baselines=checked.baselines or self.baselines)
+        self._check_size(checked)
+        return checked
+
+    def _check_size(self, options: Options, answers: int = 1) -> None:
+        plans = answers + 1 + len(options.baselines or ())  # the start is run too
+        options.check_confirmation(len(self.problem.classes), plans)
+
+    def _fresh_units(self, budget: int) -> float:
+        """For each repeat of the confirmation. A share that two plans have is run only once."""
+        by_class = self.problem.cost is not None
+        plans = [plan.to_numpy(float) for plan in (self.problem.start, *self.baselines.values())]
+        known = {point for plan in plans for point in points_of(plan, by_class)}
+        return len(known) / self.problem._space.runs_per_unit + (budget >= LEAST_TO_MOVE)
+
+    def _found(self, work: Callable[[], Result]) -> Findings:
+        try:
+            result = work()
+        except Interrupted as stop:
+            stop.result = self._presented(stop.result)
+            raise
+        return self.findings(self._presented(result))
 
     def _allocate(self, options: Options) -> Result:
         if self._searched is self.problem:
             return carry_out(Planning(self.problem, options))
         found = carry_out(Planning(self._searched, replace(options, confirm=0, baselines=None)))
-        apart = replace(options, journal_part="pricing")  # the name that stored journals have
-        return found._confirmed_by(carry_out(Planning(self.problem, apart, found.allocation)))
+        own = f"{options.journal_part} " * (options.journal_part != Options.journal_part)
+        apart = replace(options, journal_part=f"{own}pricing")  # as stored journals name it
+        try:
+            return found._confirmed_by(carry_out(Planning(self.problem, apart, found.allocation)))
+        except Interrupted as stop:
+            stop.result = replace(found._confirmed_by(stop.result), stopped="interrupted")
+            raise
 
     def _presented(self, result: Result) -> Result:
         """The search's start means nothing to the user, so gains count from the first baseline."""
@@ -146,19 +168,6 @@ class ProblemStudy:
             warnings=(*self._cautions, *warnings),
             _asked=result._asked._replace(has_start="current" in baselines),
         )
-
-    @one_thread()
-    def _seconds_per_unit(self) -> float:
-        """Time one run of the system, or of a few classes, with failures reported as ever."""
-        problem, simulator, spent = self.problem, ProblemSimulator(self.problem), []
-        points = points_of(problem.start.to_numpy(float), by_class=problem.cost is not None)
-        for k in np.unique(np.linspace(0, len(points) - 1, TIMED_CLASSES).astype(int)):
-            row, amounts = points[k]
-            job = Job("confirm", row, amounts, confirmation_seeds(0)(row, 0))
-            if (reply := simulator.run(job)).failure:
-                raise simulator.error(job, reply)
-            spent.append(reply.seconds)
-        return float(np.mean(spent)) * len(points)
 
 
 def _even_split(problem: Problem) -> dict[str, pd.DataFrame]:

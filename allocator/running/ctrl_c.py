@@ -1,6 +1,7 @@
 """Hold Ctrl-C back while the work is in no state to give an answer, but never for long."""
 
 import _thread
+import gc
 import math
 import signal
 import threading
@@ -9,7 +10,7 @@ from contextlib import contextmanager
 from time import monotonic
 from types import FrameType
 
-PATIENCE = 2.0  # seconds for which work may go on, to reach a point where it can stop
+PATIENCE = 1.0  # seconds for which work may go on, to reach a point where it can stop
 ECHO = 0.5  # a signal so soon after another is the same one: `timeout` sends two
 
 
@@ -55,6 +56,7 @@ class CtrlCGate:
             return
         else:
             self._signal, self._heard = number, monotonic()
+        gc.disable()  # among the many objects of a large search, it would take most of the time
         again, self.asked, self.pressed = self.asked, True, True
         self.allow(self._patience)  # each time, as the exception may be swallowed
         if self.open or again:
@@ -78,7 +80,7 @@ def ctrl_c_gate(*also: signal.Signals, wind_up: float = math.inf) -> Iterator[Ct
     if gate := _in_place():
         yield gate
         return
-    gate, before = CtrlCGate(wind_up), {}
+    gate, before, collecting = CtrlCGate(wind_up), {}, gc.isenabled()
     usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     try:
         for number in (*[signal.SIGINT] * usual, *also) if _is_main_thread() else ():
@@ -90,6 +92,8 @@ def ctrl_c_gate(*also: signal.Signals, wind_up: float = math.inf) -> Iterator[Ct
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
+            if gate.asked and collecting:
+                gc.enable()
 
 
 def broke_in() -> bool:

@@ -24,6 +24,12 @@ MOST_WORKERS = 1024
 _MOST = {"confirm": MOST_CONFIRM, "workers": MOST_WORKERS}
 
 
+def every_core() -> int:
+    from loky import cpu_count  # here, to keep process libraries out of `import allocator`
+
+    return min(int(cpu_count()), MOST_WORKERS)
+
+
 class Running(TypedDict, total=False):
     """The keyword arguments that `evaluate` and `worth` share with `allocate`."""
 

@@ -23,7 +23,7 @@ from allocator.models.radio.simulation import Simulation
 from allocator.report.findings import Findings
 from allocator.running.calls import warned
 from allocator.running.loop import carry_out
-from allocator.running.options import Options
+from allocator.running.options import Options, every_core
 from allocator.running.tasks.comparison import Comparison, paired_result
 from allocator.running.tasks.confirmation import rare_event_warnings
 from allocator.running.tasks.planning import Planning
@@ -31,6 +31,7 @@ from allocator.space import Array
 
 SEARCH_HOPS = 3_000_000  # what a default search simulates at the most
 FINAL_SHARE = 10  # each of up to three finalists gets one run in so many of the budget
+MOST_FINAL_RUNS = 1000
 _FINAL_SEED = 2**40
 
 
@@ -81,6 +82,7 @@ class RadioStudy:
         return wording.facts(self._layout, self._planner, self._simulation)
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
+        self._options("likely_seconds", {"confirm": confirm})
         planner, began = self._planner, perf_counter()
         cells = planner.filled(np.ones(len(self.nodes)))
         filled = perf_counter()
@@ -92,12 +94,12 @@ class RadioStudy:
         run, placing = perf_counter() - placed, (placed - filled) * tries(cells) / sample
         revising = 0 if planner.is_cell else 0.7 * budget * REVISION_TRIES * placing
         shared = (budget + 3 * confirm) * run + revising
-        return 3 * (filled - began) + 5 * placing + shared / max(workers, 1)
+        return 3 * (filled - began) + 5 * placing + shared / min(max(workers, 1), every_core())
 
     def solve(self, **options: Any) -> Findings:
         """Find a frame. `options` are those of `allocate`; Ctrl-C gives the best frame so far."""
         checked = self._options("solve", options)
-        planner, runs = self._planner, checked.budget // FINAL_SHARE
+        planner, runs = self._planner, min(checked.budget // FINAL_SHARE, MOST_FINAL_RUNS)
         search = (CellSearch if planner.is_cell else MeshSearch)(planner, self._simulation)
         searching = replace(checked, budget=checked.budget - 3 * runs, confirm=0)
         try:
@@ -105,6 +107,8 @@ class RadioStudy:
         except Interrupted as stop:
             found = stop.result
         plan = searched = planner.nearest_frame(search.counts(found.allocation))
+        if found.stopped == "time limit":  # the final keeps in proportion to the search
+            runs = min(runs, max(int(found.spent) // (FINAL_SHARE - 3), 3))
         if runs and found.stopped != "interrupted":
             plan, found = self._final(searched, found, replace(checked, confirm=runs))
         confirm = checked.confirm * (found.stopped != "interrupted")
@@ -128,9 +132,11 @@ class RadioStudy:
         return self._findings(frame, warned(result), outputs)
 
     def _options(self, call: str, options: Mapping[str, Any]) -> Options:
-        if "baselines" in options:
+        checked = Options.of(call, options, budget=self.default_budget)
+        if checked.baselines:
             raise InputError("A radio study has its own baselines. Give other plans to evaluate.")
-        return Options.of(call, options, budget=self.default_budget)
+        checked.check_confirmation(len(self.nodes), 3, "nodes")
+        return checked
 
     @cached_property
     def _baselines(self) -> dict[str, Frame]:
@@ -156,6 +162,7 @@ class RadioStudy:
         }
         options = replace(options, seed=options.seed + _FINAL_SEED)
         final, _ = self._compare(searched, rivals, options, cost_only=True)
+        found = replace(found, failed=found.failed + final.failed)
         if final.stopped == "interrupted":
             return searched, replace(found, stopped="interrupted")
         best = min(rivals, key=lambda name: final.baselines[name].cost.mean)

@@ -1,7 +1,7 @@
 """Evaluate plans: exactly where nothing is random, else on paired fresh runs."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -97,11 +97,13 @@ def _compare(
     operation: Operation, plans: Sequence[Tasks], stream: tuple[int, ...], options: Options
 ) -> Compared:
     """Each task's chance of a miss in each run. With nothing random, the formula is the one run."""
-    if not operation.is_random:
-        return Compared({tasks: _by_formula(operation, tasks) for tasks in plans})
     stream = (options.seed, *stream)
     simulate = partial(simulate_tasks, operation.sorties, stream)
     inputs = stream, fingerprint([astuple(sortie) for sortie in operation.sorties])
+    if not operation.is_random:
+        if options.journal:  # it gets no run, but is made and checked like any other
+            carry_out(Comparison(simulate, [], inputs, replace(options, confirm=0)))
+        return Compared({tasks: _by_formula(operation, tasks) for tasks in plans})
     compared = carry_out(Comparison(simulate, filter(None, plans), inputs, options, seeds=int))
     return compared._replace(figures={(): np.empty((options.confirm, 0)), **compared.figures})
 

@@ -26,6 +26,7 @@ from allocator.running.tasks.planning import Planning
 LEAST_BUDGET = 32  # below it, too few runs are left to check a change
 _CHECK_SHARE = 8  # an eighth of the budget runs the old plan, and an eighth the new one
 _WEIGHTS_SHARE = 16
+_MOST_CHECKS, _MOST_WEIGHTS = 2000, 200  # runs, whatever the budget: no time limit ends these
 _LEAST_SPARE = 8
 
 
@@ -61,7 +62,7 @@ class Refinement:
         self.plan = self.plan.copy()
         began, limit = time.monotonic(), options.time_limit
         # Each period is run for the weights at the outset, and again if it changes.
-        runs = options.budget // _WEIGHTS_SHARE if periods > 1 else 0
+        runs = min(options.budget // _WEIGHTS_SHARE, _MOST_WEIGHTS) if periods > 1 else 0
         options = replace(options, budget=options.budget - 2 * runs, confirm=runs, baselines=None)
         miss = mean_miss(operation, self.plan, (WEIGHTS,), options)
         self.spent += runs
@@ -78,7 +79,7 @@ class Refinement:
         weights = formula.weights(miss)[t]
         rows = self._candidates(t, weights)
         problem = self._problem(t, rows, weights)
-        checks = options.budget // _CHECK_SHARE
+        checks = min(options.budget // _CHECK_SHARE, _MOST_CHECKS)
         inputs = b"".join(part.tobytes() for part in (rows, weights, self.plan[t]))
         part = f"{options.journal_part} {t} {hashlib.sha256(inputs).hexdigest()}"
         options = replace(options, journal_part=part, budget=options.budget - 2 * checks)
@@ -87,6 +88,8 @@ class Refinement:
         teams = self._within_limits(t, rows, found.allocation.to_numpy())
         if np.array_equal(teams, self.plan[t]):
             return False
+        if found.stopped == "time limit":  # the check keeps in proportion to the search
+            checks = min(checks, int(max(found.spent, LEAST_BUDGET)) // (_CHECK_SHARE - 2))
         proposal = pd.DataFrame(teams[rows], found.allocation.index, found.allocation.columns)
         check = carry_out(Planning(problem, replace(options, confirm=checks), proposal))
         self.spent += 2 * checks / periods

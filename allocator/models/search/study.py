@@ -28,6 +28,7 @@ from allocator.running.options import Options
 TERMS = Terms("probability of success", "segment", is_probability=True)
 _SEARCHED_RUNS = Options(confirm=100)
 _PLANNING_SECONDS = 4.0  # the local search does a fixed amount of work
+_MOST_OWN_PLANS = 5  # the answer and its baselines
 _POOL_SECONDS = 2.0  # to start worker processes
 _OVERHEAD = 4.0  # the method's own time, over the simulation's
 
@@ -104,6 +105,7 @@ class SearchStudy:
         return wording.facts(self._operation)
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
+        self._options("likely_seconds", {"confirm": confirm})
         operation = self._operation
         is_easy = operation.periods == 1 and len(operation.kinds) == 1
         seconds = (
@@ -114,7 +116,9 @@ class SearchStudy:
             for run in range(3):
                 operation.sample_pos(plan, run)
             each = (time.process_time() - began) / 3
-            seconds += each * (_OVERHEAD * budget * (not operation.is_exact) + 5 * confirm)
+            seconds += each * (
+                _OVERHEAD * budget * (not operation.is_exact) + _MOST_OWN_PLANS * confirm
+            )
             seconds += (
                 _POOL_SECONDS * (workers != 1) * (1 + operation.periods * (not operation.is_exact))
             )
@@ -126,7 +130,7 @@ class SearchStudy:
 
         Ctrl-C during the simulation gives the best plan so far, with `stopped == "interrupted"`.
         """
-        checked = Options.of("solve", options, budget=self.default_budget)
+        checked = self._options("solve", options)
         operation, planned, budget = self._operation, self._planned, checked.budget
         baselines = self._baselines(checked.baselines)
         refinement = Refinement(operation, planned.plan, stopped="solved")
@@ -156,11 +160,19 @@ class SearchStudy:
 
     def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
         """Evaluate a plan like a result's allocation. What it leaves out counts as zero."""
-        checked, teams = Options.of("evaluate", options), self._operation.feasible(plan)
+        checked, teams = self._options("evaluate", options), self._operation.feasible(plan)
         baselines = self._baselines(checked.baselines)
         name = "formula" if self._operation.is_textbook else "adjusted formula"
         baselines.setdefault(name, self._planned.plan)
         return self._findings(teams, baselines, checked)
+
+    def _options(self, call: str, options: Mapping[str, Any]) -> Options:
+        checked, operation = Options.of(call, options, budget=self.default_budget), self._operation
+        if operation.is_random:
+            tasks = np.minimum(operation.formula.placeable.sum(1), len(self.segments.names)).sum()
+            plans = _MOST_OWN_PLANS + len(checked.baselines or ())
+            checked.check_confirmation(int(tasks), plans, "tasks")
+        return checked
 
     @cached_property
     def _planned(self) -> Planned:

@@ -11,26 +11,27 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from time import monotonic
 
-from loky import cpu_count
-
 from allocator import processes
 from allocator.errors import SimulationError
-from allocator.running.options import Options
+from allocator.running.options import Options, every_core
 from allocator.running.simulator import Job, Simulator, timed_out
 from allocator.running.workers.runners import BatchReply
 from allocator.running.workers.transport import pack
 from allocator.running.workers.worker import READY, STARTED, Worker
 
 GRACE_SECONDS = 2.0  # for an idle worker to run its exit handlers
+MOST_FAILED_STARTS = 30  # in a row, however many the workers and retries
 
 
 class LocalPool:
     def __init__(self, simulator: Simulator, options: Options) -> None:
-        self.size = cpu_count() if options.workers == -1 else options.workers
+        self._cores = every_core()
+        self.size = self._cores if options.workers == -1 else options.workers
         self._timeout = options.run_timeout
         self.largest_batch = 1 if self._timeout else sys.maxsize
         self._packed = pack(simulator)
-        self._failed_starts_left = self._failed_starts = (options.retries + 1) * self.size
+        tries = (options.retries + 1) * self.size
+        self._failed_starts_left = self._failed_starts = min(tries, MOST_FAILED_STARTS)
         self._workers: list[Worker] = []
         self._reaper = subprocess.Popen(
             [sys.executable, "-P", processes.__file__],
@@ -51,7 +52,10 @@ class LocalPool:
             worker.pipe.send(jobs)
 
     def receive(self, seconds: float) -> list[BatchReply]:
-        while len(self._workers) < self.size:
+        # A core's worth at a time, and only while there is work: many at once all start slowly.
+        starting = sum(not worker.ready for worker in self._workers)
+        wanted = 0 if self._idle() else min(self.size - len(self._workers), self._cores - starting)
+        for _ in range(wanted):
             self._workers.append(Worker())
             self._tell_reaper("+", self._workers[-1])
         if self._timeout:
