@@ -21,7 +21,8 @@ JournalPath = str | os.PathLike[str]
 MOST_CONFIRM = 1_000_000
 MOST_CONFIRMING_FIGURES = 100_000_000  # confirm x classes x plans, which are all held in memory
 MOST_WORKERS = 1024
-_MOST = {"confirm": MOST_CONFIRM, "workers": MOST_WORKERS}
+MOST_BUDGET = 1e200  # so that its runs can be counted in floats
+_MOST = {"budget": MOST_BUDGET, "confirm": MOST_CONFIRM, "workers": MOST_WORKERS}
 
 
 def every_core() -> int:
@@ -87,7 +88,7 @@ class Options:
             settled["workers"] = count(self.workers, "workers", 1, otherwise="-1 for every core")
         for name, most in _MOST.items():
             if settled[name] > most:
-                raise InputError(f"{name} is {settled[name]:,}; the limit is {most:,}.")
+                refuse(settled[name], name, f"at most {most:,.15g}")
         for name in ("time_limit", "run_timeout"):
             endless = settled[name] in (None, math.inf)
             settled[name] = None if endless else positive(settled[name], name)
