@@ -38,7 +38,7 @@ class Folder:
         self._out, self._resume, self._overwrite = out, resume, overwrite
         self._held = ExitStack()
         self._earlier: Manifest | None = None
-        self.resumed = self.begun = self._saving = False
+        self.resumed = self._begun = self._saving = False
 
     def __enter__(self) -> Self:
         if self._out:
@@ -47,7 +47,7 @@ class Folder:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         with self._held, suppress(OSError, JournalError):
-            if self.begun and not self._saving:
+            if self._begun and not self._saving:
                 self._give_up(refused=isinstance(error, InputError | JournalError))
 
     @property
@@ -82,7 +82,7 @@ class Folder:
         with _writing_to(self.path), _locked(self.journal):
             if self.resumed:
                 self._found = record.read_bytes(), record.stat()
-            self.begun = True
+            self._begun = True
             if self._earlier and not self.resumed:
                 aside.mkdir()
                 _move((*_JOURNAL_FILES, MANIFEST), self.path, aside)

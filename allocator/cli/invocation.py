@@ -1,6 +1,5 @@
 """`allocator run`, `frontier` and `evaluate`: from a scenario to a folder of results."""
 
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -9,24 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
 
-from allocator import InputError, Interrupted, SimulationError
-from allocator.cli.folder import REPORT, Folder
+from allocator import InputError, Interrupted
+from allocator.cli.ending import Ending
+from allocator.cli.folder import Folder
 from allocator.cli.manifest import Manifest, file_hash, input_hashes
 from allocator.cli.shell import command, repetition
-from allocator.cli.stopping import WIND_UP, Stopped
 from allocator.cli.streams import console, output_to_stderr
 from allocator.cli.values import read_values
 from allocator.errors import located
 from allocator.models.problem_study import FRONTIER_BUDGETS, ProblemStudy
 from allocator.models.registry import Study
 from allocator.models.scenario import Scenario, load_scenario
-from allocator.report.files import result_files
 from allocator.report.findings import Findings, Origin
-from allocator.report.record import record, to_json
-from allocator.report.terminal import say, show
-from allocator.report.text import printable
+from allocator.report.terminal import say
 from allocator.report.verdict import plain_findings
 from allocator.running.ctrl_c import PATIENCE, CtrlCGate, ctrl_c_gate
 from allocator.running.options import Options, every_core
@@ -53,60 +48,44 @@ class Invocation:
 
     def carry_out(self) -> None:
         """Do the job, or raise `Stopped` with how to go on."""
-        errors, flags = console(sys.stderr), self.flags
+        flags = self.flags
         with ctrl_c_gate() as gate:
             gate.check()
             gate.allow(PATIENCE)
             with Folder(flags["out"], flags["resume"], flags["overwrite"]) as folder:
-                try:
-                    with output_to_stderr():
-                        findings, origin = self._work(folder, gate, errors)
-                    gate.allow(WIND_UP)
-                    self._deliver(findings, origin, folder, gate, errors)
-                except BaseException as error:
-                    gate.allow(math.inf)
-                    self._tell_what_is_kept(error, folder, gate)
-                    raise
-            if findings.result.stopped == "interrupted":
-                raise Stopped(self._how_to_go_on(folder))
-            if gate.asked:
-                raise Stopped(
-                    "Interrupted, but the result is whole and saved.", self._how_to_go_on(folder)
-                )
-            if findings.result.stopped == "time limit":
-                say(errors, [self._how_to_go_on(folder)], wrap=False)
+                self._work_in(folder, gate)
 
-    def _work(self, folder: Folder, gate: CtrlCGate, errors: Console) -> tuple[Findings, Origin]:
-        scenario = load_scenario(self.scenario_path)
-        if self.vary is not None and not _has_frontiers(scenario.study):
-            raise InputError(
-                f"The model {scenario.kind!r} has a planner of its own, which draws no "
-                "frontier. Use allocator run once for each value."
-            )
-        plan = scenario.read_plan(self.plan_path) if self.plan_path else None
+    def _work_in(self, folder: Folder, gate: CtrlCGate) -> None:
+        with output_to_stderr():
+            scenario, plan = self._read()
         gate.check()
         folder.take_for(self._manifest(scenario))
         options = self._options(scenario, folder.manifest)
         folder.begin()
         if self.flags["resume"]:
             doing = "Resuming" if folder.resumed else "Found no run to resume; starting one in"
-            say(errors, [f"{doing} {folder.path}"], wrap=False)
-        findings = self._find(scenario.study, plan, options, folder)
-        findings = replace(findings, notes=(*scenario.notes, *findings.notes))
-        origin = self._origin(scenario, folder.manifest, options)
-        if findings.result.stopped == "interrupted" and findings.scene is None:
-            origin = replace(origin, draw=None)  # the model may have nothing to draw from
-        return findings, origin
+            say(console(sys.stderr), [f"{doing} {folder.path}"], wrap=False)
+        ending = Ending(folder, gate, self._resumption(folder), self.flags["json"])
+        try:
+            with output_to_stderr():
+                findings = self._find(scenario.study, plan, options, folder)
+                findings = replace(findings, notes=(*scenario.notes, *findings.notes))
+                origin = self._origin(scenario, folder.manifest, options)
+            if findings.result.stopped == "interrupted" and findings.scene is None:
+                origin = replace(origin, draw=None)  # the model may have nothing to draw from
+            ending.deliver(findings, origin)
+        except BaseException as error:
+            ending.tell_what_is_kept(error)
+            raise
 
-    def _tell_what_is_kept(self, error: BaseException, folder: Folder, gate: CtrlCGate) -> None:
-        if not (folder.begun and folder.holds_runs()):
-            return
-        kept = f"The finished runs are kept in {printable(folder.journal)}."
-        if isinstance(error, KeyboardInterrupt) or gate.broke_in:
-            unsaved = f"Interrupted before a report was written. {kept}"
-            raise Stopped(unsaved, self._how_to_go_on(folder)) from None
-        if isinstance(error, SimulationError):
-            error.add_note(kept)
+    def _read(self) -> tuple[Scenario, pd.DataFrame | None]:
+        scenario = load_scenario(self.scenario_path)
+        if self.vary is not None and not _has_frontiers(scenario.study):
+            raise InputError(
+                f"The model {scenario.kind!r} has a planner of its own, which draws no "
+                "frontier. Use allocator run once for each value."
+            )
+        return scenario, scenario.read_plan(self.plan_path) if self.plan_path else None
 
     def _manifest(self, scenario: Scenario) -> Manifest:
         return Manifest(
@@ -171,32 +150,6 @@ class Invocation:
         if self.vary is not None:
             facts = {**facts, "Varied": f"{self.vary}: {' '.join(map(str, self.values))}"}
         return Origin(scenario.title, scenario.kind, inputs, facts, repeat, draw)
-
-    def _deliver(
-        self, findings: Findings, origin: Origin, folder: Folder, gate: CtrlCGate, errors: Console
-    ) -> None:
-        output = errors if self.flags["json"] else console(sys.stdout)
-        finished = findings.result.stopped != "interrupted"
-        try:
-            files = result_files(findings, origin)
-            gate.allow(math.inf)  # so that the files are all of one result
-            paths = folder.save(files, finished)
-        except OSError as error:
-            show(errors, findings)
-            error.add_note(f"The runs are kept. To save the result: {self._resumption(folder)}")
-            raise
-        if self.flags["json"]:
-            sys.stdout.write(to_json({**record(findings, origin), "folder": str(folder.path)}))
-            say(errors, (f"Warning: {warning}" for warning in findings.result.warnings), "yellow")
-        else:
-            say(output, [origin.title, ""], "bold")
-            show(output, findings)
-            output.line()
-        others = ", ".join(path.name for name, path in paths.items() if name != REPORT)
-        say(output, [f"Report: {paths[REPORT]}", f"Beside it: {others}"], wrap=False)
-
-    def _how_to_go_on(self, folder: Folder) -> str:
-        return printable(f"To go on: {self._resumption(folder)}")
 
     def _resumption(self, folder: Folder) -> str:
         flags = {"out": folder.path, **_given(self.flags, "workers", "scheduler", *_LIMITS)}

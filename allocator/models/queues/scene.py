@@ -1,12 +1,13 @@
 """How each queue fares under a plan."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from allocator.models.queues.cost import OUTPUTS, QueueCost, places_in
+from allocator.models.queues.cost import OUTPUTS, QueueCost
 
 COLUMNS = {
     "lost": "lost_per_hour",
@@ -39,6 +40,12 @@ class QueuesScene:
     levels: tuple[float, ...] = ()
 
 
+def shares_in(plan: pd.DataFrame) -> Iterator[tuple[str, int, float]]:
+    """Each queue's name, servers and waiting places."""
+    places = np.broadcast_to(plan.get("waiting_places", math.inf), len(plan))
+    return zip(plan.index.tolist(), plan["servers"].tolist(), places.tolist(), strict=True)
+
+
 def queue_table(cost: QueueCost, plan: pd.DataFrame, outputs: pd.DataFrame) -> pd.DataFrame:
     """The table of `QueuesScene.queues`, from a plan's confirmed `outputs`."""
 
@@ -46,13 +53,12 @@ def queue_table(cost: QueueCost, plan: pd.DataFrame, outputs: pd.DataFrame) -> p
         means = outputs.loc[outputs["output"] == output, "mean"].to_numpy(float)
         return means[1:] if len(means) else np.full(len(plan), math.nan)  # the first is the total
 
-    queues, shares = [cost.queues[name] for name in plan.index], plan.to_dict("records")
+    queues = [cost.queues[name] for name in plan.index.tolist()]
     rates, loads = np.array([(queue.arrivals_per_hour, queue.load) for queue in queues]).T
     figures = {output: by_queue(output) for output in OUTPUTS}
     endless = ~np.isnan(figures["lost"]) & [
-        queue.load > 0
-        and (not share["servers"] or queue.grows_for_ever(share["servers"], places_in(share)))
-        for queue, share in zip(queues, shares, strict=True)
+        queue.load > 0 and (not servers or queue.grows_for_ever(servers, places))
+        for queue, (_, servers, places) in zip(queues, shares_in(plan), strict=True)
     ]
     figures["wait"] = np.where(endless, math.inf, figures["wait"])
     servers = plan["servers"].to_numpy(float)

@@ -12,6 +12,7 @@ from allocator.estimate import in_full
 from allocator.limits import Target
 from allocator.models.inquiry import Inquiry
 from allocator.models.queues.cost import SHARES, QueueCost, places_in
+from allocator.models.queues.scene import shares_in
 from allocator.models.queues.service import wanted_warm_up
 from allocator.outputs import SPEND
 from allocator.report.findings import Terms
@@ -113,9 +114,9 @@ def plan_cautions(
     """`ceiling` is the most that the search tries, where the user gave no maximum."""
     closed: list[str] = []
     overloaded: list[str] = []
-    for name, share in result.allocation.to_dict("index").items():
-        if share["servers"] < cost.queues[name].fewest_servers:
-            (overloaded if share["servers"] else closed).append(name)
+    for name, servers, _ in shares_in(result.allocation):
+        if servers < cost.queues[name].fewest_servers:
+            (overloaded if servers else closed).append(name)
     if closed:
         yield f"The plan gives no server to {listed(closed, 5)}. min_servers can prevent that."
     if overloaded:
@@ -146,6 +147,6 @@ def plan_cautions(
 def _growing(cost: QueueCost, plan: pd.DataFrame) -> list[str]:
     return [
         name
-        for name, share in plan.to_dict("index").items()
-        if cost.queues[name].grows_for_ever(share["servers"], places_in(share))
+        for name, servers, places in shares_in(plan)
+        if cost.queues[name].grows_for_ever(servers, places)
     ]
