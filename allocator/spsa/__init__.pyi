@@ -1,9 +1,9 @@
 from .conditions import unmet_conditions as unmet_conditions
-from .descent import Minimum as Minimum
-from .descent import Step as Step
 from .descent import minimize as minimize
 from .for_scipy import scipy_method as scipy_method
 from .gains import PowerLaw as PowerLaw
+from .iteration import Minimum as Minimum
+from .iteration import Step as Step
 from .magnitude import MagnitudeChoice as MagnitudeChoice
 from .magnitude import choose_magnitude as choose_magnitude
 from .magnitude import error_constants as error_constants

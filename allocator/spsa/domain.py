@@ -41,12 +41,16 @@ class Domain:
     def is_bounded(self) -> bool:
         return bool(np.isfinite([self.low, self.high]).any())
 
-    @property
+    @cached_property
+    def side(self) -> float:
+        """The box's median side."""
+        sides = (self.high - self.low)[self.high > self.low]
+        return float(np.median(sides)) if len(sides) else np.inf
+
+    @cached_property
     def size(self) -> float:
         """A guess at the distances that matter: the start's own size, but within the box."""
-        sides = (self.high - self.low)[self.high > self.low]
-        side = float(np.median(sides)) if len(sides) else np.inf
-        return min(max(float(np.abs(self.start).mean()), 1), side / 2)
+        return min(max(float(np.abs(self.start).mean()), 1), self.side / 2)
 
     def move(self, x: Array, step: Array) -> tuple[Array, bool]:
         """The point after a step, and whether it had to be reset."""

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from allocator.errors import InputError, did_you_mean
-from allocator.spsa.descent import Step, minimize
+from allocator.spsa.descent import minimize
+from allocator.spsa.iteration import Step
 
 # scipy passes these to every method. SPSA uses no derivative and has no stopping rule.
 UNUSED = ("jac", "hess", "hessp", "tol", "disp")
 STATUS = {"iterations": 0, "diverged": 1, "callback": 99}
+IN_DOUBT = 2  # all iterations were made, but a warning says why they came to little
 MESSAGES = {"iterations": "All iterations were made.", "callback": "The callback stopped the run."}
 
 
@@ -38,14 +40,15 @@ def scipy_method(
     if options.get("common_random_numbers"):
         raise InputError("scipy gives fun no generator, so there can be no common random numbers.")
     found = minimize(lambda x, _: fun(x, *args), x0, callback=_relay(callback), **options)
+    status = STATUS[found.stopped] or IN_DOUBT * found._went_wrong
     return OptimizeResult(
         x=found.x,
         average=found.average,
         fun=np.asarray(fun(found.x.copy(), *args)).item() if found.stopped in MESSAGES else np.inf,
         nit=found.iterations,
         nfev=found.evaluations + (found.stopped in MESSAGES),
-        success=found.stopped == "iterations",
-        status=STATUS[found.stopped],
+        success=not status,
+        status=status,
         message=" ".join(found.warnings) or MESSAGES[found.stopped],
     )
 

@@ -30,6 +30,19 @@ class PowerLaw:
         return cls(first * (1 + offset) ** exponent, exponent, offset)
 
 
+@dataclass(frozen=True)
+class Recorded:
+    """The terms that a run chose as it went. The last goes on for ever."""
+
+    terms: tuple[float, ...]
+
+    def __call__(self, k: int) -> float:
+        return self.terms[min(k, len(self.terms)) - 1]
+
+    def __repr__(self) -> str:
+        return f"<{len(self.terms):,} adapted gains, ending at {self.terms[-1]:.3g}>"
+
+
 def as_steps(value: float | Steps, name: str) -> Steps:
     """A function of k from a constant or a function; its terms are checked as they are used."""
     if isinstance(value, PowerLaw):

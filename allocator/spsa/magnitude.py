@@ -23,10 +23,10 @@ from allocator.checks import count, number, one_of, positive, vector
 from allocator.errors import InputError
 from allocator.space import Array
 from allocator.spsa.conditions import SLACK, unmet_conditions
-from allocator.spsa.descent import Descent, Minimum
 from allocator.spsa.domain import Domain
 from allocator.spsa.estimators import TwoSided
 from allocator.spsa.gains import PowerLaw, Steps, as_steps
+from allocator.spsa.iteration import Descent, Minimum
 from allocator.spsa.measuring import Cost, Oracle
 from allocator.spsa.perturbations import Bernoulli
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,17 @@ from allocator.spsa.perturbations import Bernoulli, Perturbation
 Cost = Callable[[Any, np.random.Generator], float]
 
 
+class Probe(NamedTuple):
+    points: Array
+    weights: Array
+    costs: list[float]
+
+
 class Oracle:
-    """Measures costs and gradients within a domain, and counts the calls."""
+    """Measures costs and gradients within a domain, and counts the calls.
+
+    If it `takes_nan`, that counts as an infinite cost, and otherwise as an error.
+    """
 
     def __init__(
         self, f: Cost, domain: Domain, perturbation: Perturbation, estimator: Estimator, seed: int
@@ -26,9 +35,12 @@ class Oracle:
             raise InputError(f"f is {f!r}; it must be a function f(x, rng).")
         self._f, self._seed = f, seed
         self.domain, self.perturbation, self.estimator = domain, perturbation, estimator
-        # Apart, so that the directions do not depend on how many numbers the function draws.
-        self._directions, self._noise = np.random.default_rng(seed).spawn(2)
-        self.evaluations = 0
+        # Apart, so that the directions do not depend on how many numbers the function draws,
+        # or on what is drawn `aside` from the recursion.
+        self._directions, self._noise, self.aside = np.random.default_rng(seed).spawn(3)
+        self.evaluations = self._nans = 0
+        self.takes_nan, self._first_nan = False, ""
+        self.lowest, self.highest = math.inf, -math.inf
         if domain.grid:
             self._check_grid()
 
@@ -51,21 +63,38 @@ class Oracle:
             if number.size != 1 or number.dtype.kind not in "biuf":
                 raise self._failure(x, f"returned {value!r}, not one number,")
             value = float(number.item())
+        if self.takes_nan and math.isnan(value):
+            self._nans, value = self._nans + 1, math.inf
+            self._first_nan = self._first_nan or str(self._failure(x, "returned nan"))
         if not value > -math.inf:
             raise self._failure(x, f"returned {value}")
+        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
         return float(value)
 
-    def gradient(self, x: Array, width: float, stream: int | None) -> tuple[Array, list[float]]:
-        """One estimate, and the costs it was made from. It is zero if any is infinite."""
-        points, weights = self._probe(x, width, self.perturbation.sample(self._directions, len(x)))
-        costs = [self.cost(point, stream) for point in points]
+    def probe(self, x: Array, width: float, stream: int | None) -> Probe:
+        """The measurements for one estimate."""
+        points, weights = self._place(x, width, self.perturbation.sample(self._directions, len(x)))
+        return Probe(points, weights, [self.cost(point, stream) for point in points])
+
+    def slope(self, probe: Probe) -> Array:
+        """The gradient estimate. It is zero if any cost is infinite."""
+        _, weights, costs = probe
         if math.inf in costs:
-            return np.zeros(len(x)), costs
+            return np.zeros(len(weights))
         # The coefficients sum to zero; taking out the level spares the difference its rounding.
-        return self.estimator.coefficients @ [c - costs[0] for c in costs] * weights, costs
+        return self.estimator.coefficients @ [c - costs[0] for c in costs] * weights
+
+    def undefined(self) -> str | None:
+        """A warning, if the function ever gave NaN."""
+        return self._first_nan and (
+            f"{self._first_nan} It did so in {self._nans:,} of {self.evaluations:,} calls, which "
+            "were taken for points to keep away from."
+        )
 
     def require_finite_start(self, costs: Array | list[float]) -> None:
         if np.isinf(costs).any():
+            if self._first_nan:
+                raise SimulationError(f"{self._first_nan} No point was found where it works.")
             raise self._failure(self.domain.start, "is infinite, or is so within one width,")
 
     def _failure(self, x: Array, what: str) -> SimulationError:
@@ -74,7 +103,7 @@ class Oracle:
             f"f {what} at x = {shown} (call {self.evaluations:,} with seed={self._seed})."
         )
 
-    def _probe(self, x: Array, width: float, delta: Array) -> tuple[Array, Array]:
+    def _place(self, x: Array, width: float, delta: Array) -> tuple[Array, Array]:
         domain, estimator, largest = self.domain, self.estimator, self.perturbation.reach
         limits = domain.low, domain.high
         if domain.grid and isinstance(estimator, TwoSided):

@@ -33,18 +33,20 @@ class Watch:
         self._differences: list[float] = []
         self._size = 0.0
         self._recent: deque[tuple[float, Array, bool]] = deque(maxlen=RECENT)
-        self.resets = 0
+        self.resets = self.differed = 0
+        self.met_infinity = False
 
     def has_diverged(self, costs: list[float], point: Array) -> bool:
         """Whether an iteration's costs, or the point it would move to, show divergence."""
-        level = min(costs)
+        level, self.met_infinity = min(costs), math.inf in costs
+        self.differed += max(costs) > level
         if math.isnan(self._first):
             self._first = level
         if len(self._differences) < FIRST and max(costs) > level:
             self._differences.append(max(costs) - level)
             self._size = abs(self._first) + median(self._differences)
         exploded = self._size > 0 and level - self._first > DIVERGED * self._size
-        return exploded or math.inf in costs or not np.abs(point).max() < self._furthest
+        return exploded or self.met_infinity or not np.abs(point).max() < self._furthest
 
     def record(self, level: float, step: Array, was_reset: bool) -> None:
         self._recent.append((level, step, was_reset))

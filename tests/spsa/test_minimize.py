@@ -135,7 +135,8 @@ def test_calibration_needs_no_knowledge_of_the_unit(unit, perturbation):
 
 
 def test_calibration_copes_with_a_flat_cost_and_a_perfect_start():
-    assert spsa.minimize(lambda x, rng: 1, [2, 2], iterations=20).x.tolist() == [2, 2]
+    with pytest.warns(AllocatorWarning, match="was 1 in all .* flat"):
+        assert spsa.minimize(lambda x, rng: 1, [2, 2], iterations=20).x.tolist() == [2, 2]
     assert spsa.minimize(bowl, [3, 3], iterations=50).x == pytest.approx([3, 3])
 
 
