@@ -90,9 +90,10 @@ class GuardedDescent(Descent):
         step = (points[walled].mean(0) - points[~walled].mean(0)) / 2
         return step if self._domain.grid else step / math.sqrt(self._hits)
 
-    def _finish(self) -> None:
+    def _finish(self, stopped: Stopped) -> None:
         """The answer is no point in a wall, and no stair with a lower one in sight."""
-        for _ in range(MOST_LAST_STAIRS if self._trials.is_staircase and self._gains else 0):
+        looks = self._trials.is_staircase and self._gains and stopped == "iterations"
+        for _ in range(MOST_LAST_STAIRS if looks else 0):
             lower = looking.lower_ground(self._oracle, self._x, self._oracle.cost(self._x))
             if lower is None:
                 break

@@ -102,7 +102,7 @@ class Descent:
                 except StopIteration:
                     stopped = "callback"
                     break
-        self._finish()
+        self._finish(stopped)
         trouble = self._trouble(stopped)
         return Minimum(
             x=self._domain.for_user(self._x),
@@ -146,7 +146,7 @@ class Descent:
             for _ in range(self._estimates)
         ]
 
-    def _finish(self) -> None:
+    def _finish(self, stopped: Stopped) -> None:
         """A last chance to change the answer."""
 
     def _trouble(self, stopped: Stopped) -> str | None:
