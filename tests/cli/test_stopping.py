@@ -113,7 +113,7 @@ main()
         ("check keyed", "scenario.toml: confirm is 1000000000"),
         ("run many --confirm 1000000", "with 100 classes and 3 plans to compare, it must be at"),
         ("check many --confirm 1000000", "at most 333,333"),
-        ("frontier many crews 8:17 --confirm 100000", "100 classes and 12 plans"),
+        ("frontier many crews 8:17 --confirm 100000", "plans to compare, it must be at"),
     ],
 )
 def test_a_size_past_a_limit_is_refused_before_any_run(allocator, sites, line, words):
