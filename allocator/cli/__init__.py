@@ -21,6 +21,7 @@ MISTAKE = 2
 def main() -> NoReturn:
     """Run the command as this process's whole job."""
     sys.unraisablehook = stopping.hide_lost_interruptions
+    atexit.register(stopping.ignore_requests)  # the first registered is the last to run
     status = execute(sys.argv[1:])
     stopping.leave_if_asked(status)
     if status == stopping.INTERRUPTED:

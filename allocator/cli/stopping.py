@@ -35,3 +35,9 @@ def leave_if_asked(status: int) -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, leave)
+
+
+def ignore_requests() -> None:
+    """Python drops its handlers as it ends, and a signal would then spoil the exit status."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
