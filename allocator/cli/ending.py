@@ -17,6 +17,8 @@ from allocator.report.terminal import say, show
 from allocator.report.text import printable
 from allocator.running.ctrl_c import CtrlCGate
 
+MOST_CLASSES_IN_HASTE = 20_000  # with more, a report would hold up a stop for many seconds
+
 
 @dataclass(frozen=True)
 class Ending:
@@ -64,16 +66,17 @@ class Ending:
     def _save(self, findings: Findings, origin: Origin) -> dict[str, Path]:
         """If Ctrl-C cannot wait for the report to be drawn, save the plan alone."""
         self.gate.allow(WIND_UP)
-        files = None
+        finished, files = findings.result.stopped != "interrupted", None
         try:
-            files = result_files(findings, origin)
+            if finished or len(findings.result.allocation) <= MOST_CLASSES_IN_HASTE:
+                files = result_files(findings, origin)
         except BaseException as error:
             if not (isinstance(error, KeyboardInterrupt) or self.gate.broke_in):
                 raise
         self.gate.allow(math.inf)  # so that the files are all of one result
         try:
             if files:
-                return self.folder.save(files, findings.result.stopped != "interrupted")
+                return self.folder.save(files, finished)
             plan = to_csv(named_rows(findings.result.allocation))
             (path,) = self.folder.save({"allocation.csv": plan}, finished=False).values()
         except OSError as error:

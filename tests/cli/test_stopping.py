@@ -135,3 +135,12 @@ def test_check_counts_our_own_time_and_the_time_limit(allocator, sites, monkeypa
     assert 35 < int(said.split("about ")[1].removesuffix(" seconds.\n")) < 120
     sites.edit("scenario.toml", "confirm = 5", "confirm = 0\ntime_limit_seconds = 600")
     assert "about 10 minutes" in allocator(f"check sites --budget {10**12}").out
+
+
+def test_a_very_large_plan_is_saved_without_a_report(allocator, sites, monkeypatch):
+    monkeypatch.setattr(ending, "MOST_CLASSES_IN_HASTE", 2)
+    sites.at_call(5, "raise KeyboardInterrupt")
+    status, _, err = allocator(RUN)
+    assert status == 130 and "The plan is in here/allocation.csv" in err
+    assert Path("here/allocation.csv").read_text() == "name,crews\nA,3\nB,3\nC,3\n"
+    assert not Path("here/report.html").exists()
