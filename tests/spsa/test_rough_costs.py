@@ -24,8 +24,9 @@ def test_a_yes_or_no_cost_ends_near_its_minimum(seed):
     assert abs(spsa.minimize(lost, [0.7], bounds=(-1, 1), seed=seed).x) < 0.15
 
 
-def test_so_it_does_through_scipy_with_noise_of_its_own():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_so_it_does_through_scipy_with_noise_of_its_own(seed):
+    rng = np.random.default_rng(seed)
     found = optimize.minimize(lost, [0.7], (rng,), spsa.scipy_method, bounds=[(-1, 1)])
     assert found.success and abs(found.x) < 0.15
 
@@ -34,7 +35,7 @@ def test_so_it_does_through_scipy_with_noise_of_its_own():
     ("f", "x0", "options", "best", "within"),
     [
         (lost, [3], {"bounds": (-5, 5)}, 0, 0.2),  # lost for sure at the start
-        (lambda x, rng: lost(x / 10, rng), [7], {"bounds": (-10, 10), "grid": True}, 0, 3),
+        (lambda x, rng: lost(x / 10, rng), [9], {"bounds": (-10, 10), "grid": True}, 0, 2),
         (lambda x, rng: np.floor(abs(x - 40) / 10).sum(), [0, 0], {"bounds": (-99, 99)}, 40, 10),
         (lambda x, rng: min(((x - 3) ** 2).sum(), 4), [0, 0], {}, 3, 0.01),
         (walled(1e3), [4, 4], {}, 1, 0.3),
