@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from loky import cpu_count
-from rich.console import Console
 
-from allocator import InputError, Interrupted, JournalError, SimulationError
-from allocator.cli.folder import REPORT, Folder, Manifest, file_hash, input_hashes
+from allocator import InputError, Interrupted
+from allocator.cli.ending import Ending
+from allocator.cli.folder import Folder
+from allocator.cli.manifest import Manifest, file_hash, input_hashes
 from allocator.cli.shell import command, repetition
 from allocator.cli.streams import console, output_to_stderr
 from allocator.cli.values import read_values
@@ -20,13 +20,12 @@ from allocator.errors import located
 from allocator.models.problem_study import FRONTIER_BUDGETS, ProblemStudy
 from allocator.models.registry import Study
 from allocator.models.scenario import Scenario, load_scenario
-from allocator.report.files import result_files
 from allocator.report.findings import Findings, Origin
-from allocator.report.record import record, to_json
-from allocator.report.terminal import say, show
+from allocator.report.terminal import say
 from allocator.report.verdict import plain_findings
+from allocator.running.ctrl_c import PATIENCE, CtrlCGate, ctrl_c_gate
+from allocator.running.options import Options, every_core
 
-INTERRUPTED = 130  # as shells report Ctrl-C
 _CHOICES = ("seed", "confirm", "method", "on_failure")  # with the budget, a resumed run keeps them
 _LIMITS = ("time_limit", "run_timeout", "retries")  # these hold for one command alone
 _SEARCH_ONLY = ("budget", "method", "time_limit")
@@ -45,41 +44,48 @@ class Invocation:
     ) -> None:
         self.scenario_path, self.plan_path, self.flags = scenario, plan, flags
         self.vary, self.typed_values, self.values = vary, values, read_values(values)
+        Options(**_given(flags, "budget", "workers", *_CHOICES, *_LIMITS))
 
-    def carry_out(self) -> int:
-        """Do the job, and give the exit status."""
-        errors, flags = console(sys.stderr), self.flags
+    def carry_out(self) -> None:
+        """Do the job, or raise `Stopped` with how to go on."""
+        flags = self.flags
+        with ctrl_c_gate() as gate:
+            gate.check()
+            gate.allow(PATIENCE)
+            with Folder(flags["out"], flags["resume"], flags["overwrite"]) as folder:
+                self._work_in(folder, gate)
+
+    def _work_in(self, folder: Folder, gate: CtrlCGate) -> None:
         with output_to_stderr():
-            scenario = load_scenario(self.scenario_path)
-            if self.vary is not None and not _has_frontiers(scenario.study):
-                raise InputError(
-                    f"The model {scenario.kind!r} has a planner of its own, which draws no "
-                    "frontier. Use allocator run once for each value."
-                )
-            plan = scenario.read_plan(self.plan_path) if self.plan_path else None
-            folder = Folder(
-                flags["out"], self._manifest(scenario), flags["resume"], flags["overwrite"]
-            )
-            options = self._options(scenario, folder.manifest)
-            folder.begin()
-            if flags["resume"]:
-                doing = "Resuming" if folder.resumed else "Found no run to resume; starting one in"
-                say(errors, [f"{doing} {folder.path}"], wrap=False)
-            try:
+            scenario, plan = self._read()
+        gate.check()
+        folder.take_for(self._manifest(scenario))
+        options = self._options(scenario, folder.manifest)
+        folder.begin()
+        if self.flags["resume"]:
+            doing = "Resuming" if folder.resumed else "Found no run to resume; starting one in"
+            say(console(sys.stderr), [f"{doing} {folder.path}"], wrap=False)
+        ending = Ending(folder, gate, self._resumption(folder), self.flags["json"])
+        try:
+            with output_to_stderr():
                 findings = self._find(scenario.study, plan, options, folder)
-            except BaseException as error:
-                folder.give_up(refused=isinstance(error, InputError | JournalError))
-                if isinstance(error, SimulationError) and folder.holds_runs():
-                    error.add_note(f"The finished runs are kept in {folder.journal}.")
-                raise
-            findings = replace(findings, notes=(*scenario.notes, *findings.notes))
-            origin = self._origin(scenario, folder.manifest, options)
-        if findings.result.stopped == "interrupted" and findings.scene is None:
-            origin = replace(origin, draw=None)  # the model may have nothing to draw from
-        self._deliver(findings, origin, folder, errors)
-        if findings.result.stopped in ("interrupted", "time limit"):
-            say(errors, [f"To go on: {self._resumption(folder)}"], wrap=False)
-        return INTERRUPTED if findings.result.stopped == "interrupted" else 0
+                findings = replace(findings, notes=(*scenario.notes, *findings.notes))
+                origin = self._origin(scenario, folder.manifest, options)
+            if findings.result.stopped == "interrupted" and findings.scene is None:
+                origin = replace(origin, draw=None)  # the model may have nothing to draw from
+            ending.deliver(findings, origin)
+        except BaseException as error:
+            ending.tell_what_is_kept(error)
+            raise
+
+    def _read(self) -> tuple[Scenario, pd.DataFrame | None]:
+        scenario = load_scenario(self.scenario_path)
+        if self.vary is not None and not _has_frontiers(scenario.study):
+            raise InputError(
+                f"The model {scenario.kind!r} has a planner of its own, which draws no "
+                "frontier. Use allocator run once for each value."
+            )
+        return scenario, scenario.read_plan(self.plan_path) if self.plan_path else None
 
     def _manifest(self, scenario: Scenario) -> Manifest:
         return Manifest(
@@ -93,6 +99,8 @@ class Invocation:
 
     def _options(self, scenario: Scenario, manifest: Manifest) -> dict[str, Any]:
         """Flags win over the resumed run's flags, and those over the scenario's keys."""
+        with located(f"{scenario.path.name}: "):
+            Options(**{k: v for k, v in scenario.options.items() if k not in manifest.choices})
         keys: dict[str, Any] = {
             "seed": 0,
             "budget": scenario.study.default_budget,
@@ -118,7 +126,7 @@ class Invocation:
 
                 running["executor"] = stack.enter_context(connect(address))
             else:
-                running["workers"] = self.flags["workers"] or cpu_count()
+                running["workers"] = self.flags["workers"] or every_core()
             try:
                 if self.vary is not None:
                     assert isinstance(study, ProblemStudy)
@@ -142,25 +150,6 @@ class Invocation:
         if self.vary is not None:
             facts = {**facts, "Varied": f"{self.vary}: {' '.join(map(str, self.values))}"}
         return Origin(scenario.title, scenario.kind, inputs, facts, repeat, draw)
-
-    def _deliver(self, findings: Findings, origin: Origin, folder: Folder, errors: Console) -> None:
-        output = errors if self.flags["json"] else console(sys.stdout)
-        finished = findings.result.stopped != "interrupted"
-        try:
-            paths = folder.save(result_files(findings, origin), finished)
-        except OSError as error:
-            show(errors, findings)
-            error.add_note(f"The runs are kept. To save the result: {self._resumption(folder)}")
-            raise
-        if self.flags["json"]:
-            sys.stdout.write(to_json({**record(findings, origin), "folder": str(folder.path)}))
-            say(errors, (f"Warning: {warning}" for warning in findings.result.warnings), "yellow")
-        else:
-            say(output, [origin.title, ""], "bold")
-            show(output, findings)
-            output.line()
-        others = ", ".join(path.name for name, path in paths.items() if name != REPORT)
-        say(output, [f"Report: {paths[REPORT]}", f"Beside it: {others}"], wrap=False)
 
     def _resumption(self, folder: Folder) -> str:
         flags = {"out": folder.path, **_given(self.flags, "workers", "scheduler", *_LIMITS)}

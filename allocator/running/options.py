@@ -18,6 +18,18 @@ from allocator.running.progress import Progress
 OnFailure = Literal["stop", "skip"]
 JournalPath = str | os.PathLike[str]
 
+MOST_CONFIRM = 1_000_000
+MOST_CONFIRMING_FIGURES = 100_000_000  # confirm x classes x plans, which are all held in memory
+MOST_WORKERS = 1024
+MOST_BUDGET = 1e200  # so that its runs can be counted in floats
+_MOST = {"budget": MOST_BUDGET, "confirm": MOST_CONFIRM, "workers": MOST_WORKERS}
+
+
+def every_core() -> int:
+    from loky import cpu_count  # here, to keep process libraries out of `import allocator`
+
+    return min(int(cpu_count()), MOST_WORKERS)
+
 
 class Running(TypedDict, total=False):
     """The keyword arguments that `evaluate` and `worth` share with `allocate`."""
@@ -74,6 +86,9 @@ class Options:
             settled[name] = count(settled[name], name)
         if self.workers != -1:
             settled["workers"] = count(self.workers, "workers", 1, otherwise="-1 for every core")
+        for name, most in _MOST.items():
+            if settled[name] > most:
+                refuse(settled[name], name, f"at most {most:,.15g}")
         for name in ("time_limit", "run_timeout"):
             endless = settled[name] in (None, math.inf)
             settled[name] = None if endless else positive(settled[name], name)
@@ -93,3 +108,13 @@ class Options:
         ):
             if not holds:
                 refuse(settled[name], name, wanted)
+
+    def check_confirmation(self, classes: int, plans: int, noun: str = "classes") -> None:
+        """Refuse, before any search, a confirmation that could not be held in memory after it."""
+        most = MOST_CONFIRMING_FIGURES // max(classes * plans, 1)
+        if self.confirm > most:
+            raise InputError(
+                f"confirm is {self.confirm:,}; with {classes:,} {noun} and {plans:,} plans to "
+                f"compare, it must be at most {most:,}. The limit on the three multiplied is "
+                f"{MOST_CONFIRMING_FIGURES:,}."
+            )
