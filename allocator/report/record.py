@@ -79,6 +79,8 @@ def _curve(curve: Frontier, findings: Findings) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) in (int, str):  # most of a large result
+        return value
     if isinstance(value, np.generic | np.ndarray):
         return _plain(value.tolist())
     if isinstance(value, float):

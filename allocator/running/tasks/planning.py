@@ -16,6 +16,7 @@ from allocator.methods.interface import Answer, Checkpoint, Insight, Margin, Mov
 from allocator.problem import Problem
 from allocator.result import HISTORY_COLUMNS, MOVE_COLUMNS, WORTH_COLUMNS, Asked, Baseline, Result
 from allocator.running.coordinator import Coordinator, Stage, Task
+from allocator.running.ctrl_c import broke_in
 from allocator.running.journal.identity import Identity, of_problem
 from allocator.running.options import Options
 from allocator.running.simulator import ProblemSimulator
@@ -61,6 +62,7 @@ class Planning(Task[Result]):
         start = self._in_units(self.space.start)
         self._given = start if self.method else problem._feasible(plan, "plan")
         self._baselines = {"start": start, **checked_baselines(options.baselines, problem)}
+        options.check_confirmation(len(problem.classes), 1 + len(self._baselines))
         self._repeatability = Repeatability(
             self.simulator, problem._question.objective, problem.noiseless
         )
@@ -172,7 +174,9 @@ class Planning(Task[Result]):
     def _settle(self, runs: int, extensions: int, finished: bool = False) -> Settled:
         """The best plans so far, and their confirmation with so many runs."""
         search = self._searching.search if self._searching else None
-        answers, insight = self._answers(), search.insight() if search else Insight()
+        # A method that Ctrl-C broke into has a plan, but what else it knows may be half learned.
+        answers = self._answers()
+        insight = search.insight() if search and not broke_in() else Insight()
         plans = [*(answer.plan for answer in answers), *self._baselines.values()]
         points = [point for plan in plans for point in self._points(plan)]
         seeds = confirmation_seeds(self.options.seed, extensions, self._replaced)

@@ -42,6 +42,7 @@ class Tracing(Planning):
         middle = self._values[len(self._values) // 2]
         case = int(np.abs(np.subtract(self._values, middle if own is None else own)).argmin())
         super().__init__(self._cases[case], options)
+        options.check_confirmation(len(problem.classes), len(self._cases) + len(self._baselines))
         spaces = tuple(each._space for each in self._cases)
         lower = np.min([space.lower for space in spaces], 0)
         upper = np.max([space.upper for space in spaces], 0)
