@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from allocator.methods.hazards.cliffs import stranded
 from allocator.methods.hazards.prospecting import scouted_shares
 from allocator.methods.interface import Outcome, Request
 from allocator.methods.pairwise_spsa import pairwise_constants as c
@@ -129,13 +128,12 @@ class ClassSearch(PairwiseSearch):
         memories = [self._memories[row] for row in classes]
         for memory, turn, own in zip(memories, turns, costs, strict=True):
             memory.note(np.array([request.amounts for request in turn.requests]), own)
-        if len(memories) == 2:
-            memories[0].compare(memories[1])
-            memories[1].compare(memories[0])
+        # A class that meets its slack has only itself to go by.
+        for row, memory, partner in zip(classes, memories, memories[::-1], strict=True):
+            memory.compare(partner)
+            (self._stranded.add if memory.is_stranded(partner) else self._stranded.discard)(row)
         if sum(memory.was_misled() for memory in memories):
             self.recursion.forget(np.array(classes))
-        self._stranded.difference_update(classes)
-        self._stranded.update(classes[at] for at in stranded([each.tally for each in memories]))
         ways = [
             memory.way_back(np.array(turn.probe[:2]))
             for memory, turn in zip(memories, turns, strict=True)

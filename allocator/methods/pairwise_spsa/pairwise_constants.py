@@ -30,9 +30,8 @@ WIDENING, WIDEST = 1.25, 4.0  # of a probe, in one turn and in all: wider probes
 
 # --- retreat
 OVERSHOOT = 2  # a pair's exchange gives each of its classes half of the way
-CLASS_CLIFF_RATIO = (
-    50  # of a cliff to two classes' other costs: they say less than all classes would
-)
+CLASS_CLIFF_RATIOS = 500, 50  # over two classes' usual costs; less once the top cost has recurred
+FEWEST_FLAT = 4  # equal runs that make a class's cost flat
 FEW_RUNS = 8  # until then, any new cost may make a cliff plain
 FLAT_SCOUTS = 12  # shares tried by a class whose cost is high and flat, which may be all it is
 

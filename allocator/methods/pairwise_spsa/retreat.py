@@ -23,7 +23,7 @@ class Retreat:
     def __init__(self, scale: Array) -> None:
         self.tally, self._scale = Tally(), scale
         self._highest_used = -math.inf
-        self._own_edge, self.spread = math.inf, 0.0  # of the costs below that edge
+        self._own_edge, self._spread = math.inf, 0.0  # of the costs below that edge
 
     def note(self, points: Array, costs: Array) -> None:
         """Take in a probe's two runs. NaN is one that failed."""
@@ -37,17 +37,31 @@ class Retreat:
             find_edges([tally])
             self._own_edge = edge = tally.edge
             below = (runs.most for runs in tally.runs.values() if runs.most <= edge)
-            self.spread = max(max(below, default=seen.least) - seen.least, 0)
+            self._spread = max(max(below, default=seen.least) - seen.least, 0)
 
     def compare(self, partner: "Retreat") -> None:
-        """A class's cliff counts only if it dwarfs what its partner could gain."""
-        height = 2 * (self._own_edge - self.tally.all.least)  # the edge is halfway up
-        theirs = partner.tally.all
-        usual = max(partner.spread, abs(theirs.least)) if theirs.finished else 0
-        if partner.tally.is_flat and theirs.least - self.tally.all.least > height / 2:
-            usual = 0  # it is on a cliff itself
-        usual = max(usual, abs(self.tally.all.least) + self.spread) or math.inf
-        self.tally.edge = self._own_edge if height > c.CLASS_CLIFF_RATIO * usual else math.inf
+        """A class's cliff counts only if it dwarfs what it and its partner usually cost."""
+        tally = self.tally
+        if math.isinf(edge := self._own_edge):
+            return
+        height = 2 * (edge - tally.all.least)  # the edge is halfway up
+        partner_is_over = partner.tally.is_flat and partner.tally.all.least > edge
+        usual = max(self._usual, 0 if partner_is_over else partner._usual) or math.inf
+        top = [runs for runs in tally.runs.values() if runs.least == tally.all.most]
+        ratio = c.CLASS_CLIFF_RATIOS[sum(runs.finished for runs in top) > 1]
+        tally.edge = edge if height > ratio * usual else math.inf
+
+    def is_stranded(self, partner: "Retreat") -> bool:
+        """Whether the class has never worked, or seems to have seen only a flat penalty."""
+        own, theirs = self.tally.all, partner.tally.all
+        if not self.tally.is_flat or own.finished < c.FEWEST_FLAT or own.least <= 0:
+            return not own.finished
+        alike = partner is not self and partner.tally.is_flat and theirs.least == own.least
+        return alike or own.least > c.CLASS_CLIFF_RATIOS[1] * partner._usual > 0
+
+    @property
+    def _usual(self) -> float:
+        return abs(self.tally.all.least) + self._spread if self.tally.all.finished else 0.0
 
     def was_misled(self) -> bool:
         """Whether a cost that is now over the edge went into a gradient. It is said once."""
