@@ -74,11 +74,15 @@ def comparison_table(result: Result, terms: Terms) -> Table:
     names = ranked(result)
     costs = [result.cost, *(result.baselines[name].cost for name in names)]
     savings = [result.baselines[name].improvement for name in names]
+    verdicts = [
+        "it does not work" if name in result._asked.failing else VERDICT_WORDS[judge(saving)]
+        for name, saving in zip(names, savings, strict=True)
+    ]
     columns = [
         Column("plan", ["this plan", *map(printable, names)]),
         Column(printable(terms.measure), [level(cost, terms) for cost in costs], True),
         Column("this plan gains", ["", *(difference(saving, terms) for saving in savings)], True),
-        Column("verdict", ["", *(VERDICT_WORDS[judge(saving)] for saving in savings)]),
+        Column("verdict", ["", *verdicts]),
     ]
     plans: list[Result | Baseline] = [result, *(result.baselines[name] for name in names)]
     if result.objective == SPEND:  # there is no noise to give a verdict on

@@ -14,6 +14,10 @@ Answer = TypeVar("Answer", covariant=True)
 
 HOPELESS_FAILURES = 100  # with no success yet
 HOPELESS_SEARCH = 300  # the same, of a system that is searched: few of its plans may work
+SKIP_ADVICE = (
+    "If such amounts cannot work, rule them out with a minimum or a maximum, or set on_failure to "
+    "skip, and the search will learn to avoid them."
+)
 
 
 class Stage(Protocol):
@@ -135,7 +139,10 @@ class Coordinator:
 
     def _skip(self, job: Job, reply: Reply) -> None:
         if self._task.options.on_failure == "stop":
-            raise self._simulator.error(job, reply)
+            error = self._simulator.error(job, reply)
+            if job.stage == "search":
+                error.add_note(SKIP_ADVICE)
+            raise error
         self.failed += 1
         # The least job, not the first, so that the warning is the same in any order of arrival.
         if self._example is None or job < self._example[0]:

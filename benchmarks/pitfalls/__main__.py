@@ -38,7 +38,8 @@ def main() -> None:
         print(f"{case} {fault}")
     print(
         f"{len(faulty)} faults in {len(table):,} problems. {(~table.works).sum()} found no plan "
-        f"that works, and {table.worse.sum()} gave one clearly worse than the start."
+        f"that works, {table.worse.sum()} gave one clearly worse than the start, and "
+        f"{table.stuck.sum()} kept a start that is clearly not the best."
     )
     ample = table[table.budget >= AMPLE_BUDGET].groupby(["method", "trouble", "kind"])
     columns = {"problems": ("case", "size"), "work": ("works", "sum"), "mean gap": ("gap", "mean")}

@@ -104,7 +104,7 @@ def test_a_target_is_met_near_the_plans_that_do_not_work(kind, high):
 
 def test_too_little_for_every_class_is_said_and_a_penalty_is_weighed():
     result = allocate(queues("cost", np.inf, 31), budget=60, on_failure="skip")
-    assert "This plan does not work" in result.summary
+    assert "This plan does not work" in result.summary and result.worth.empty
     assert "No plan was found that works" in result.warnings[0]
     starved = allocate(queues("cost", 1e6, 31), budget=60).allocation.servers <= LOADS
     assert starved.sum() == 1

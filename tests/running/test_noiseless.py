@@ -51,7 +51,8 @@ def test_a_model_that_never_uses_rng_gets_one_warning(call, model, recwarn):
     def about_noise(**word):
         recwarn.clear()
         CALLS[call](wards(**model, **word))
-        return [str(w.message) for w in recwarn if "rng" in str(w) or "noise" in str(w)]
+        messages = [str(w.message) for w in recwarn]
+        return [text for text in messages if "rng" in text or "noise" in text]
 
     assert not about_noise(noiseless=True)
     (warning,) = about_noise()

@@ -116,7 +116,8 @@ class Planning(Task[Result]):
             for name, table in self._baselines.items()
         }
         cautions = confirmation.cautions(self._points(plan), question.needed)
-        broken = confirmation.never_worked(self._points(plan))
+        if broken := confirmation.never_worked(self._points(plan)):
+            insight = replace(insight, margins=[], moves=[])
         left = dict(zip(problem._types, problem._totals - plan.sum(0), strict=True))
         return Result(
             allocation=problem._frame(plan),
