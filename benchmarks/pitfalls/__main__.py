@@ -25,7 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.pitfalls", description=__doc__)
     parser.add_argument("traits", nargs="*", help="to fix, like kind=total budget=100")
     parser.add_argument("--problems", type=int, default=2000)
-    parser.add_argument("--first-seed", type=int, default=50_000, help="develop on lower ones")
+    parser.add_argument("--first-seed", type=int, default=60_000, help="develop on lower ones")
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     args = parser.parse_args()
     pairs = (trait.split("=") for trait in args.traits)

@@ -85,8 +85,9 @@ def _height(points: Array, tallies: int) -> float:
             level = np.abs(origin[high]).max()
             alike = above <= gap * (values[k] + level > 0)
             graded = level > 0 and above <= c.MOST_GRADES * gap
-            ratio = c.CLIFF_RATIO if alike else c.LONE_GRADED_RATIO if graded else math.inf
-            is_cliff = gap / ratio > max(spread, level)
+            tiered = (high & (most - values[k + 1] <= c.TIER_WIDTH * gap)).sum() > 1
+            ratio = c.CLIFF_RATIO if alike else c.GRADED_RATIO if tiered else c.LONE_GRADED_RATIO
+            is_cliff = (alike or graded) and gap > ratio * max(spread, level)
         elif values[k + 1] == constant or (tallies == 1 and not above and high.sum() > 1):
             is_cliff = True
         else:

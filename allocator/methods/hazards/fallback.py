@@ -31,6 +31,10 @@ def working_plan(space: Space, tallies: list[Tally], plan: Array, proven: bool) 
         if space.holds(near) and not _doubts(space, tallies, near):
             return near
     found = nearest_that_worked(space, tallies, plan)
+    points = zip(tallies, plan[: space.classes].reshape(len(tallies), -1), strict=True)
+    if found is None and any(tally.has_only_failed(point) for tally, point in points):
+        # A high cost, which may be a true one, is better than none at all.
+        found = nearest_that_worked(space, [tally.without_edge() for tally in tallies], plan)
     return plan if found is None else found
 
 

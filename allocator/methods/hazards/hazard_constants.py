@@ -10,6 +10,7 @@ FAILURES_TO_EXCLUDE = 2  # one may be an accident
 CLIFF_RATIO = 20  # where the costs above are much alike, as a penalty's are
 GRADED_RATIO = 50  # where they are not, as a steep but ordinary cost's may be
 LONE_GRADED_RATIO = 200  # the same, over the level of a few points: a bowl's floor may be near zero
+TIER_WIDTH = 0.05  # of the gap: two points so close above it are one tier of a penalty
 FEWEST_FLAT = 3  # equal runs that make a class's cost flat
 CONSTANT_RATIO = 3  # where two plans of a system gave the very same cost, and none more
 CONSTANT_POINTS, CONSTANT_LEAD = 5, 3  # with so many plans, and times any other cost's: any gap

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +82,16 @@ class Tally:
     def has_ever_worked(self, point: Array | Sequence[float]) -> bool:
         runs = self.runs.get(key(point), Runs())
         return bool(runs.finished) and runs.least <= self.edge
+
+    def has_only_failed(self, point: Array | Sequence[float]) -> bool:
+        runs = self.runs.get(key(point), Runs())
+        return bool(runs.failed and not runs.finished)
+
+    def without_edge(self) -> "Tally":
+        """A view in which no cost is over a cliff."""
+        view = copy(self)
+        view.edge = math.inf
+        return view
 
     def is_broken(self, point: Array | Sequence[float]) -> bool:
         """Surely so."""

@@ -181,7 +181,9 @@ class ConstrainedSearch(BatchSearch):
             if self.spent - self._last_gain > c.PATIENCE + c.PATIENCE_AN_ENTRY * centre.size:
                 return []
             ranked = [x.plans[k] for k in range(wanted) for x in stakes if k < len(x.plans)]
-            return [log.untried(distinct([*ranked, *probes]))[:count]]
+            if (plans := log.untried(distinct([*ranked, *probes]))) or not self._explanations:
+                return [plans[:count]]
+            return self._spread(count)  # there may be more that works beyond what broke
         first = distinct(plan for each in stakes for plan in each.plans[: each.leading])
         first = distinct([*log.untried(first), *self._searches[turn].scouts(c.SCOUTS)])
         suspects = log.tally.to_repeat().reshape(-1, *centre.shape)
