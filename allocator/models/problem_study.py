@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from allocator import Interrupted, Problem, Result
@@ -158,15 +159,18 @@ class ProblemStudy:
             stop.result = replace(found._confirmed_by(stop.result), stopped="interrupted")
             raise
 
+    def _is_ours(self, name: str, plan: pd.DataFrame) -> bool:
+        """Whether a baseline is the study's own of that name, in whatever form that was given."""
+        if (own := self.baselines.get(name)) is None:
+            return False
+        return plan.equals(own) or np.array_equal(self.problem._array(own, name), plan)
+
     def _presented(self, result: Result) -> Result:
         """The search's start means nothing to the user, so gains count from the first baseline."""
         baselines = {name: plan for name, plan in result.baselines.items() if name != "start"}
         warnings = [text for text in result.warnings if not text.endswith(START_ADVICE)]
         misnamed = tuple(
-            name
-            for name, other in baselines.items()
-            if name not in self.baselines
-            or (self.problem._array(self.baselines[name], name) != other.allocation).any(axis=None)
+            n for n, other in baselines.items() if not self._is_ours(n, other.allocation)
         )
         return replace(
             result,

@@ -99,6 +99,8 @@ class Provenance:
                 self._disown(self._key(path))
 
     def notice_own_changes(self) -> None:
+        if self._now.cut_short:  # a second look would hold up a stop; a resume checks the runs
+            return
         now, first, last = Fingerprint(self._function), self.record["first"], self.record["last"]
         moved = {
             n
