@@ -155,6 +155,11 @@ class Space:
         return self.start if found is None else self.with_reserve(found)
 
 
+def dimensions(space: Space) -> int:
+    """The ways in which a plan can move: for each type, one fewer than the rows that are free."""
+    return int(np.maximum((space.upper > space.lower).sum(0) - 1, 0).sum())
+
+
 def project(point: Array, totals: Array, lower: Array, upper: Array) -> Array:
     """Shift each column by the one amount that, after clipping, makes it sum to its total."""
     result = np.empty(point.shape)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from allocator.estimate import Estimate
-from allocator.space import Array, Space
+from allocator.space import Array, Space, dimensions
 
 AMPLE_BUDGET, AMPLE_RUNS_A_WAY = 25, 10
 
@@ -144,8 +144,7 @@ class Method(Protocol):
 
 def ample_budget(space: Space) -> int:
     """A system with no independent costs needs runs for every way in which a plan can move."""
-    ways = int(np.maximum((space.upper > space.lower).sum(0) - 1, 0).sum())
-    return max(AMPLE_BUDGET, AMPLE_RUNS_A_WAY * ways * (space.kind == "coupled"))
+    return max(AMPLE_BUDGET, AMPLE_RUNS_A_WAY * dimensions(space) * (space.kind == "coupled"))
 
 
 def system_request(space: Space, allocation: Array, stream: int) -> Request:

@@ -170,14 +170,15 @@ class HierarchicalModel:
         for each, tally in zip(self.classes, tallies, strict=True):
             tally.edge = tally.edge if apply else np.inf
             each.data.set_cliffs_aside()
-            if tally.all.most > tally.edge and each.fits:
+            if tally.has_cliff and each.fits:
                 void |= any(map(tally.is_over_the_edge, each.sample.points))
-        if void or (self._has_cliffs and not any(t.all.most > t.edge for t in tallies)):
+        has_cliffs = any(tally.has_cliff for tally in tallies)
+        if void or (self._has_cliffs and not has_cliffs):
             noise_weights, weights = self._first_weights()
             for each in self.classes:
                 each.unlearn(NoiseModel(noise_weights, self._shape), weights)
             self._has_unit = False
-        self._has_cliffs = any(tally.all.most > tally.edge for tally in tallies)
+        self._has_cliffs = has_cliffs
 
     def _first_weights(self) -> tuple[Array, Array]:
         self._shape = np.array(c.VARIANCE_FUNCTION)

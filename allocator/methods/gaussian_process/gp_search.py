@@ -191,7 +191,7 @@ class GaussianProcessSearch(BatchSearch):
     def _is_stuck_on_a_cliff(self) -> bool:
         """Where there is too little to keep every class off them, their heights must be weighed."""
         return any(
-            each.data.tally.all.most > each.data.tally.edge and not incumbent.allowed[j][0]
+            each.data.tally.has_cliff and not incumbent.allowed[j][0]
             for incumbent in self.incumbents
             for j, each in enumerate(self.classes)
         )

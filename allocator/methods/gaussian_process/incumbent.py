@@ -104,9 +104,8 @@ class Incumbent:
             return prediction.mean.copy()
         error = np.sqrt(prediction.difference_variance)
         cliff = c.CLIFF_CHANCE * model.cliff_heights(prediction)
-        means = prediction.mean + np.where(
-            model.runs_at(prediction.shares), 0, error + cliff
-        )  # (2)
+        was_run = model.runs_at(prediction.shares)
+        means = prediction.mean + np.where(was_run, 0, error + cliff)  # (2)
         return means + model.may_not_work(prediction.shares) * c.DOUBT_PENALTY * (1 + np.ptp(means))
 
     def _costs(self, row: int, costs: Array) -> Array:

@@ -62,7 +62,7 @@ class Observations:
 
     def set_cliffs_aside(self) -> None:
         """Follow the tally's edge."""
-        if not self._over and self.tally.all.most <= self.tally.edge:
+        if not self._over and not self.tally.has_cliff:
             return
         every = self.costs | self._over
         self._over = {p: costs for p, costs in every.items() if max(costs) > self.tally.edge}

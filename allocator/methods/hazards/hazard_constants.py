@@ -53,10 +53,8 @@ SCOUTS = 60  # shares of a class
 AGREED_PART = 0.7  # of the explanations, which must share a cut for it to become a limit
 
 # --- restarts
-BROKEN_TO_NARROW, RUNS_TO_RESTART = (
-    5,
-    24,
-)  # new broken plans between restarts; the least budget left
+BROKEN_TO_NARROW = 5  # new broken plans between restarts
+RUNS_TO_RESTART = 24  # the least budget left
 RUNS_BETWEEN_LOOKS, LOOKS_DIVISOR = 4, 20  # or that part of the runs so far: bounds time
 COUPLING_PART = 0.3  # of a separable system's plans: if more fail, each class has too few runs
 MOST_COUPLED = 100  # entries, beyond which a search of whole plans would do no better

@@ -69,8 +69,12 @@ class Tally:
             runs.failed = 0
 
     @property
+    def has_cliff(self) -> bool:
+        return self.all.most > self.edge
+
+    @property
     def has_breakdowns(self) -> bool:
-        return bool(self.all.failed) or self.all.most > self.edge
+        return bool(self.all.failed) or self.has_cliff
 
     @property
     def is_flat(self) -> bool:
@@ -109,7 +113,7 @@ class Tally:
 
     def to_repeat(self) -> Array:
         """Points over the edge to run again, since a rare loss would not strike them twice."""
-        if self.all.most <= self.edge:
+        if not self.has_cliff:
             return self._points([])
         high = {name: runs for name, runs in self.runs.items() if runs.most > self.edge}
         once = [name for name, runs in high.items() if runs.finished + runs.failed == 1]

@@ -141,11 +141,14 @@ def mean_shares(space: Space) -> Array:
     return np.tile(totals / space.classes, (space.classes, 1))
 
 
+def risks(points: Array, explanations: list[Cuts]) -> Array:
+    """The part of the explanations that bar each point."""
+    return np.asarray(np.mean([cuts.bar(points) for cuts in explanations], 0))
+
+
 def are_safe(points: Array, explanations: list[Cuts]) -> Mask:
     """Whether few explanations would bar each point, even if their cuts were tight."""
-    return np.asarray(
-        np.mean([cuts.tight().bar(points) for cuts in explanations], 0) <= c.MOST_RISK
-    )
+    return risks(points, [cuts.tight() for cuts in explanations]) <= c.MOST_RISK
 
 
 @cache

@@ -8,7 +8,7 @@ from allocator.estimate import Estimate
 from allocator.goal import CONFIDENCE
 from allocator.methods.hazards.narrowing import with_cuts
 from allocator.methods.hazards.tally import key
-from allocator.methods.hazards.working_region import Cuts, WorkingRegion
+from allocator.methods.hazards.working_region import Cuts, WorkingRegion, risks
 from allocator.methods.interface import Answer, BatchSearch, Insight, Outcome, Request, ample_budget
 from allocator.methods.response_surface import rs_constants as c
 from allocator.methods.response_surface.advice import tied_moves
@@ -148,8 +148,8 @@ class ConstrainedSearch(BatchSearch):
         """False for a plan that is broken, or that most explanations of the breakdowns bar."""
         if not self._explanations:
             return np.ones(len(plans), dtype=bool)
-        risks = np.mean([cuts.bar(plans) for cuts in self._explanations], 0)
-        return np.asarray((risks <= c.MOST_RISK) & [not self._log.is_broken(x) for x in plans])
+        likely = risks(plans, self._explanations) <= c.MOST_RISK
+        return np.asarray(likely & [not self._log.is_broken(x) for x in plans])
 
     def _next(self, left: int) -> Streams:
         log, forecast = self._log, self._forecast

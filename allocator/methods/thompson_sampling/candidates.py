@@ -18,7 +18,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from allocator.methods.hazards.working_region import Cuts, WorkingRegion, are_safe
+from allocator.methods.hazards.working_region import Cuts, WorkingRegion, are_safe, risks
 from allocator.methods.thompson_sampling import ts_constants as c
 from allocator.methods.thompson_sampling.block_descent import descend
 from allocator.methods.thompson_sampling.fences import Fences
@@ -165,9 +165,8 @@ class ThompsonSampler:
         plans = [lattice.space.nearest(incumbent + move) for move in moves]
         if self._explanations:  # those with the best chance of working come first
             own = np.array(plans)[:, : lattice.space.classes]
-            risks = np.sum([cuts.bar(own) for cuts in self._explanations], 0)
-            risks += len(self._explanations) * np.array(list(map(self._log.is_broken, plans)))
-            plans = [plans[k] for k in np.argsort(risks, kind="stable")]
+            doubts = risks(own, self._explanations) + list(map(self._log.is_broken, plans))
+            plans = [plans[k] for k in np.argsort(doubts, kind="stable")]
         return plans
 
     def _pool(self, model: Surrogate, weights: Array, box: Box, fences: Fences) -> Array:

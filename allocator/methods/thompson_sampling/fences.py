@@ -70,5 +70,9 @@ class Fences:
             if not multipliers.any():
                 break
             charges = np.einsum("dc,dcrt->drt", multipliers, normals)[:, :, None]
-            found.append(descend(lambda x, charges=charges: cost(x) + (x * charges).sum(-1)))  # type: ignore[misc]
+            found.append(descend(_charged(cost, charges)))
         return np.concatenate(found)
+
+
+def _charged(cost: Cost, charges: Array) -> Cost:
+    return lambda x: cost(x) + (x * charges).sum(-1)

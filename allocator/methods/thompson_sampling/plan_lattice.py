@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from allocator.methods.hazards.tally import key
 from allocator.methods.thompson_sampling import ts_constants as c
-from allocator.space import Array, Space
+from allocator.space import Array, Space, dimensions
 
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -30,7 +30,7 @@ class PlanLattice:
     def __init__(self, space: Space) -> None:
         self.space = space
         self.free = space.upper > space.lower
-        self.dimensions = int(np.maximum(self.free.sum(0) - 1, 0).sum())
+        self.dimensions = dimensions(space)
         least = space.lower.sum(0)
         totals = np.where(space.usual_totals > least, space.usual_totals, space.totals)
         share = (totals - least) / np.maximum(self.free.sum(0), 1)

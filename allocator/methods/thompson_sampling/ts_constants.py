@@ -85,13 +85,7 @@ COARSE_STRIDES, JOINT_STRIDES, FINE_STRIDES = 6, 2, 3  # the most a row moves in
 REFINEMENT = 5  # each stride over the next; below 2 * FINE_STRIDES, so no amount is skipped
 
 # --- fences
-PENALTY_FACTORS = (
-    6,
-    4,
-    2,
-    1.4,
-    1.2,
-)  # by which a cut's multiplier rises or falls, descent by descent
+PENALTY_FACTORS = 6, 4, 2, 1.4, 1.2  # a cut's multiplier rises or falls by these, in turn
 
 # --- candidates
 MOST_RECALLED = 300  # plans that worked, among which an incumbent can be found if no other is safe

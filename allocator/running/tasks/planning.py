@@ -115,8 +115,9 @@ class Planning(Task[Result]):
             )
             for name, table in self._baselines.items()
         }
-        cautions = confirmation.cautions(self._points(plan), question.needed)
-        if broken := confirmation.never_worked(self._points(plan)):
+        points = self._points(plan)
+        cautions = confirmation.cautions(points, question.needed)
+        if broken := confirmation.never_worked(points):
             insight = replace(insight, margins=[], moves=[])
         left = dict(zip(problem._types, problem._totals - plan.sum(0), strict=True))
         return Result(
