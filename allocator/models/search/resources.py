@@ -38,6 +38,7 @@ class Resource:
         max_move_km, max_move_steps: How far a team moves between periods, from centre to centre
             or from neighbour to neighbour.
         start: With a limit on moves, the segment that all teams set out from, or one for each.
+        names: The teams' names or callsigns. Default: the type's name and a number.
     """
 
     count: int | Sequence[int]
@@ -54,6 +55,7 @@ class Resource:
     max_move_km: float | None = None
     max_move_steps: int | None = None
     start: str | Sequence[str] | None = None
+    names: Sequence[str] | None = None
 
 
 def compiled(

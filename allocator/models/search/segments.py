@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from allocator.checks import known, within_limit
 from allocator.errors import InputError
 from allocator.models.search.formula import Floats
+from allocator.models.search.plane import Plane
 from allocator.names import distinct_names
 
 PerSegment = float | Sequence[float] | Mapping[str, float] | Floats
@@ -42,7 +43,13 @@ class Segments:
     centres_km: Any = field(default=None, kw_only=True)
     neighbours: nx.Graph | None = field(default=None, kw_only=True)
     geojson: Sequence[Mapping[str, Any]] | None = field(default=None, kw_only=True)
-    _grid: tuple[int, int] | None = field(default=None, kw_only=True)
+    # The rest is what a scenario's files add, and is not public.
+    _grid: tuple[int, int] | None = field(default=None, kw_only=True)  # rows and columns
+    _plane: Plane | None = field(default=None, kw_only=True)  # of `outlines`, where it is known
+    _ids: Sequence[str] | None = field(default=None, kw_only=True)  # they outlast edits to a map
+    _trails: Mapping[int, Any] = field(default_factory=dict, kw_only=True)  # centre lines, in km
+    _landmarks: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # (x, y) in km
+    _may_be_empty: bool = field(default=False, kw_only=True)  # particles may drift in later
 
     def __post_init__(self) -> None:
         settled = vars(self)
@@ -52,7 +59,7 @@ class Segments:
         settled["area_km2"] = self._values(self.area_km2, "area_km2")
         for j in np.flatnonzero(self.area_km2 == 0)[:1]:
             raise InputError(f"area_km2 of segment {self.names[j]!r} is 0; it must be above zero.")
-        if not 0 < self.poa.sum() <= 1 + 1e-9:
+        if self.poa.sum() > 1 + 1e-9 or not (self.poa.any() or self._may_be_empty):
             raise InputError(
                 f"poa adds up to {self.poa.sum():.6g}; it must be above 0 and at most 1."
             )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from allocator.models.search.briefing import Briefing
 from allocator.models.search.evaluation import Evaluation
 from allocator.models.search.formula import Floats, Ints
 from allocator.models.search.operation import Operation, column_name
@@ -26,6 +27,7 @@ class Scene:
     poa: Floats
     pos: Floats
     routes: dict[str, Ints]
+    patches: tuple[Briefing, ...] = ()  # where teams cover areas; `plan` is then in fractions
 
 
 class Tasking:

@@ -11,6 +11,7 @@ import shapely
 from allocator.checks import within_limit
 from allocator.errors import InputError, did_you_mean
 from allocator.models.search import Segments
+from allocator.models.search.particles import Trajectories
 from allocator.models.search.reader.geojson import Area, Map, as_text, read_map
 from allocator.models.search.reader.keys import Keys
 from allocator.models.search.reader.poa import probabilities, property_poa, table_poa
@@ -45,6 +46,9 @@ class Ground:
     rows: np.ndarray
     map: Map | None = None
     terrain: list[str] = field(default_factory=list)
+    particles: Trajectories | None = None
+    # Names that come from a feature's place in its file, and so shift when the map is edited.
+    makeshift_names: frozenset[str] = frozenset()
 
     def column(self, key: str) -> Array:
         """A number for each segment; NaN where the table gives none."""

@@ -1,6 +1,7 @@
 """The keys of a search scenario."""
 
-from typing import Annotated, Literal, Self
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,6 +26,14 @@ class ResourceKeys(ScenarioKeys):
     max_move_km: Amount | None = None
     max_move_steps: Count | None = None
     start: str | list[str] | None = None
+    names: list[str] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_the_names(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("names"), list):
+            return {"count": len(given["names"]), **given}
+        return given
 
 
 class MotionKeys(ScenarioKeys):
@@ -32,12 +41,20 @@ class MotionKeys(ScenarioKeys):
     stay: float = Field(1, ge=0, le=1)
     drift_kmh: Amount = 0
     drift_towards_deg: float | None = Field(None, ge=0, le=360)
+    drift_error_kmh: Amount = 0
 
     @model_validator(mode="after")
     def _drift_is_whole(self) -> Self:
         if len({"drift_kmh", "drift_towards_deg"} & self.model_fields_set) == 1:
             raise ValueError("drift needs both drift_kmh and drift_towards_deg")
         return self
+
+
+class SearchedKeys(ScenarioKeys):
+    files: str | list[str]
+    hours: float | None = Field(None, gt=0)
+    pause_hours: Amount = 0
+    resource: str | None = None
 
 
 class Keys(ScenarioKeys):
@@ -50,9 +67,11 @@ class Keys(ScenarioKeys):
     rest_of_world: float | None = Field(None, ge=0, lt=1)
     hours: float = Field(gt=0)
     periods: int = Field(1, ge=1)
+    tasking: Literal["segments", "areas"] = "segments"
+    start_time: datetime | None = None
     base: str | list[float] | None = None
     neighbours: str | None = None
-    searched: str | list[str] = []
+    searched: str | SearchedKeys | list[str | SearchedKeys] = []
     motion: MotionKeys | None = None
     resources: dict[str, ResourceKeys] = Field(min_length=1)
 
