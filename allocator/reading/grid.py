@@ -15,13 +15,21 @@ from allocator.reading.numerals import decimal_mark, marks_shown, readings
 from allocator.reading.table import why_no_number
 from allocator.space import Array
 
+_GAPS = ("nan", "na", "n/a", "#n/a")
+
 
 def read_grid(
-    path: Path, notes: list[str], *, minimum: float = 0.0, maximum: float = math.inf
+    path: Path,
+    notes: list[str],
+    *,
+    minimum: float = 0.0,
+    maximum: float = math.inf,
+    gaps: bool = False,
 ) -> Array:
     """A 2-D array in file order. Titles, and empty rows and columns, are left out.
 
-    Cells may also be parted by spaces. An empty cell inside the grid is refused.
+    Cells may also be parted by spaces. An empty cell inside the grid is refused. With `gaps`,
+    one that says NaN or NA is NaN.
     """
     sheets = open_sheets(path, notes, spaces=True)
     if not sheets:
@@ -36,6 +44,8 @@ def read_grid(
     mark = decimal_mark(cells, marks_shown(found), set(), sheet.delimiter)
     values = np.array([each.value(mark) for each in found], dtype=float)
     for at in np.flatnonzero(~(np.isfinite(values) & (values >= minimum) & (values <= maximum))):
+        if gaps and cells[at].casefold() in _GAPS:
+            continue
         row, column = divmod(int(at), len(positions))
         place = f"{sheet.name}, row {rows[row].number}, column {positions[column] + 1}"
         fault = Column("", minimum=minimum, maximum=maximum).fault(values[at])
@@ -79,7 +89,8 @@ def _share_of_numbers(sheet: Sheet) -> float:
 def _has_numbers(row: Row) -> bool:
     """Whether at least half of the row's cells are numbers, which a title's are not."""
     filled = [cell for cell in row.cells[:100] if cell]
-    return 2 * sum(readings(cell).is_number for cell in filled) >= len(filled)
+    numbers = sum(readings(cell).is_number or cell.casefold() in _GAPS for cell in filled)
+    return 2 * numbers >= len(filled)
 
 
 def _without_words(rows: list[Row], name: str, notes: list[str]) -> list[Row]:
@@ -92,8 +103,10 @@ def _without_words(rows: list[Row], name: str, notes: list[str]) -> list[Row]:
         """A row of the grid with bad cells, which must be named and not dropped."""
         return len(row.cells) == width and any(readings(c).is_number for c in row.cells[1:])
 
-    numeric = [at for at, row in enumerate(rows) if _has_numbers(row) or is_spoilt(row)]
-    first, last = numeric[0], numeric[-1]
+    first, last = (
+        next(at for at in order if _has_numbers(rows[at]) or is_spoilt(rows[at]))
+        for order in (range(len(rows)), reversed(range(len(rows))))
+    )
     for row in rows[:first] + rows[last + 1 :]:
         notes.append(f"{name}, row {row.number} ({listed(row.cells, 3)}) is not part of the grid.")
     return rows[first : last + 1]

@@ -175,7 +175,6 @@ MOVES = TABLE + 'periods = 2\n[motion]\ntable = "n.csv"'
         (MAP, {"m": [feature("U", [[[0, "x"], [1], None]])]}, "coordinates cannot be read"),
         (MAP, {"m": [feature("U", [0, 0], "Point")]}, "holds no polygon"),
         (GRID, {"g": "0,0\n0,0"}, "adds up to 0"),
-        (GRID, {"g": ("0," * 400 + "1\n") * 250}, "100,250 cells; the limit is 100,000"),
         ('grid = "g.csv"', {"g": "1"}, "cell_m"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from allocator.checks import within_limit
 from allocator.errors import InputError, did_you_mean
 from allocator.models.search import Segments
 from allocator.models.search.particles import Trajectories
+from allocator.models.search.reader.drift.cloud import Cloud
 from allocator.models.search.reader.geojson import Area, Map, as_text, read_map
 from allocator.models.search.reader.keys import Keys
-from allocator.models.search.reader.poa import probabilities, property_poa, table_poa
-from allocator.reading import size_limits
+from allocator.models.search.reader.poa import property_poa, table_poa
+from allocator.models.search.reader.rasters.raster_surface import RasterSurface
 from allocator.reading.columns import fold
 from allocator.reading.header import listed
 from allocator.reading.plan import unguarded
@@ -49,6 +49,7 @@ class Ground:
     particles: Trajectories | None = None
     # Names that come from a feature's place in its file, and so shift when the map is edited.
     makeshift_names: frozenset[str] = frozenset()
+    other_names: dict[str, int] = field(default_factory=dict)
 
     def column(self, key: str) -> Array:
         """A number for each segment; NaN where the table gives none."""
@@ -59,12 +60,21 @@ class Ground:
 
 def read_ground(source: Source, keys: Keys, further: Sequence[Column]) -> Ground:
     """`further` are the table's optional columns that the caller will ask for."""
-    own = [] if keys.grid else _POA if keys.map else [*_POA, *_AREAS, *_POSITIONS]
+    own = [] if keys.grid or keys.particles else _POA if keys.map else [*_POA, *_AREAS, *_POSITIONS]
     name = Column("name", "name", aliases=NAME_ALIASES)
     columns = [name, *own, Column("terrain", "text", required=False), *further]
     table = source.table(keys.table, columns) if keys.table else None
+    if keys.rings or keys.map and (keys.grid or keys.particles):
+        raise source.error("give a map, a grid or particles.")
     if keys.grid:
-        ground = _from_grid(source, keys, keys.grid, table)
+        segments = RasterSurface(source, keys, keys.grid).cells()
+        ground = Ground(segments, table, _rows_of(table, segments.names))
+    elif keys.particles:
+        cloud = Cloud(source, keys, keys.particles)
+        segments = cloud.cells()
+        assert segments._plane is not None
+        ground = Ground(segments, table, _rows_of(table, segments.names))
+        ground.particles = cloud.trajectories(segments._plane)
     elif keys.map:
         ground = _from_map(source, keys, keys.map, table)
     elif table is not None:
@@ -128,14 +138,6 @@ def _from_table(source: Source, keys: Keys, table: Table) -> Ground:
     return Ground(
         Segments([names[r] for r in rows], poa, area[rows], centres_km=centres), table, rows
     )
-
-
-def _from_grid(source: Source, keys: Keys, name: str, table: Table | None) -> Ground:
-    values = source.grid(name)
-    within_limit(values.size, size_limits.CLASSES, "cells", name)
-    poa = probabilities(values, keys.poa_as, keys.rest_of_world, name, source.notes)
-    segments = Segments.grid(poa, keys.cell_m or 0)
-    return Ground(segments, table, _rows_of(table, segments.names))
 
 
 def _from_map(source: Source, keys: Keys, name: str, table: Table | None) -> Ground:

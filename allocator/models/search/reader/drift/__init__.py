@@ -1,0 +1,1 @@
+"""Probability as the particles of a drift model."""
