@@ -62,10 +62,12 @@ def evaluate_plan(
 
     good = _succeeded(runs[ours])
     poa, pos = np.zeros((2, *plan.shape[:2]))
+    unfound, share = np.zeros(len(formula.cap)), 1 / max(len(good), 1)
     for miss in map(partial(operation.miss, plan), good) if len(good) else [formula.miss(plan)]:
-        present = formula.present(miss)
-        poa += present / max(len(good), 1)
-        pos += present * (1 - miss) / max(len(good), 1)
+        present = formula.by_segment(formula.subject.present(formula.by_state(miss)))
+        poa += share * present[:-1]
+        pos += share * present[:-1] * (1 - miss)
+        unfound += share * present[-1]
     left = (formula.counts - plan.sum(1)).ravel().tolist()
     result = paired_result(
         with_pos(plan, ours),
@@ -79,7 +81,7 @@ def evaluate_plan(
         warnings=compared.warnings,
         **({} if operation.is_random else {"confirmed": 0}),
     )
-    return Evaluation(result, poa, pos, formula.moved(np.maximum(poa[-1] - pos[-1], 0)))
+    return Evaluation(result, poa, pos, np.maximum(unfound, 0))
 
 
 def mean_miss(

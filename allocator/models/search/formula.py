@@ -9,7 +9,8 @@ transition matrix, and products of vectors are entry by entry:
     POS = sum over t and j of present[t, j] (1 - q[t, j])
 
 POS is linear in each q[t, j], with slope -present[t, j] escaping[t, j]: minus the weight of Brown,
-"Optimal Search for a Moving Target in Discrete Time and Space".
+"Optimal Search for a Moving Target in Discrete Time and Space". Where the subject is a cloud of
+particles, the same holds for each particle, in the segment where it is at the period's start.
 
 n teams of one type sweep a coverage C with mean m = n rate, and miss with chance E exp(-C). Where
 C is certain, that is exp(-m). Otherwise C is taken as gamma with the relative variance
@@ -20,18 +21,15 @@ v = shared + own / n, so that
 Types are independent, so their depths add up.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from allocator.models.search.subject import Flags, Floats, Ints, Subject
 
 ANYWHERE = -1
 _ALL = slice(None)
@@ -128,23 +126,20 @@ class Formula:
     """A search problem as arrays.
 
     Attributes:
-        poa: By segment, in the first period.
         cap: The most teams, by segment and type.
         counts: The teams on duty, by period and type.
         limits: By type; None where teams may go anywhere.
-        motion: From segment (row) to segment (column). What a row lacks of 1 leaves the map.
     """
 
-    poa: Floats
+    subject: Subject
     detection: Detection
     cap: Ints
     counts: Ints
     limits: tuple[MoveLimit | None, ...]
-    motion: sparse.csr_array | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.counts), len(self.poa), len(self.limits)
+        return len(self.counts), len(self.cap), len(self.limits)
 
     @property
     def rate(self) -> Floats:
@@ -156,45 +151,47 @@ class Formula:
         return np.minimum(self.counts, self.cap.sum(0))
 
     @cached_property
-    def _arrivals(self) -> sparse.csr_array | None:
-        return None if self.motion is None else self.motion.T.tocsr()
+    def poa(self) -> Floats:
+        """By segment, in the first period."""
+        return self.subject.summed(0, self.subject.start)
 
     def miss(self, plan: Ints | Floats) -> Floats:
         return self.detection.miss(plan)
 
-    def moved(self, poa: Floats) -> Floats:
-        """Where that probability is one period later."""
-        return poa if self._arrivals is None else self._arrivals @ poa
+    def by_state(self, values: Floats) -> list[Floats]:
+        """From values by period and segment. Off the map they are 1."""
+        return [self.subject.seen(t, row) for t, row in enumerate(values)]
+
+    def by_segment(self, masses: Iterable[Floats]) -> Floats:
+        return np.array([self.subject.summed(t, mass) for t, mass in enumerate(masses)])
 
     def present(self, miss: Floats) -> Floats:
         """The chance of being in each segment in each period, and not found before it."""
-        chance = np.empty_like(miss)
-        chance[0] = self.poa
-        for t in range(1, len(miss)):
-            chance[t] = self.moved(chance[t - 1] * miss[t - 1])
-        return chance
+        return self.by_segment(self.subject.present(self.by_state(miss[:-1])))
 
-    def escaping(self, miss: Floats) -> Floats:
-        """The chance that a subject in each segment and period is not found in a later one."""
-        found = np.zeros_like(miss)
-        for t in range(len(miss) - 1, 0, -1):
-            from_then = 1 - miss[t] * (1 - found[t])
-            found[t - 1] = from_then if self.motion is None else self.motion @ from_then
-        return 1 - found
+    def escaping(self, miss: Floats, bias: Floats | None = None) -> list[Floats]:
+        """By period and state, the chance of not being found later; times a `bias` by segment."""
+        chances = self.subject.escaping(self.by_state(miss))
+        return chances if bias is None else list(map(np.multiply, chances, self.by_state(bias)))
 
     def weights(self, miss: Floats) -> Floats:
         """Brown's weights: the chance of being there then, and missed in all other periods."""
-        return self.present(miss) * self.escaping(miss)
+        missed = self.by_state(miss)
+        present, later = self.subject.present(missed[:-1]), self.subject.escaping(missed)
+        return self.by_segment(map(np.multiply, present, later))
 
-    def sweep(self, plan: Any, later: Floats | None = None) -> Iterator[tuple[int, Any, Floats]]:
+    def sweep(
+        self, plan: Any, later: list[Floats] | None = None
+    ) -> Iterator[tuple[int, Any, Floats]]:
         """Brown's pass: each period, its teams to change in place, and its weights by then.
 
         `later` stands in for `escaping`. Without it there is no look ahead.
         """
-        present = self.poa
+        subject, present = self.subject, self.subject.start
         for t, teams in enumerate(plan):
-            yield t, teams, present if later is None else present * later[t]
-            present = self.moved(present * self.miss(teams))
+            yield t, teams, subject.summed(t, present if later is None else present * later[t])
+            if t + 1 < len(plan):
+                present = subject.moved(t, present * subject.seen(t, self.miss(teams)))
 
     def pos(self, plan: Ints | Floats) -> float:
         return self.found(self.miss(plan))

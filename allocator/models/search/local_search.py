@@ -18,6 +18,7 @@ from allocator.models.search.routes import OFF_DUTY, Router, Routes, link
 # Effort is counted in array entries touched, not in seconds, so every machine finds the same plan.
 _WORK = 1e8  # a few seconds
 _CALL_WORK, _TEAM_WORK = 2_000, 200  # of a numpy call, and of handing out one team
+_STATES_AN_ENTRY = 2  # a particle is less work than a segment
 _REROUTING_SHARE = 10  # rerouting one type once may take one part in so many of the work
 _FIRST_ROUNDS = 6  # of descent from each first guess
 _PATIENCE = (60, 400)  # shakes in a row that find nothing better: small problems, and large
@@ -42,6 +43,7 @@ class IteratedLocalSearch:
         self._free = [k for k, limit in enumerate(formula.limits) if limit is None]
         periods, segments, types = formula.shape
         pairs = max((limit.reach.nnz for limit in formula.limits if limit), default=0)
+        segments += max(formula.subject.states - segments, 0) // _STATES_AN_ENTRY
         slowness = 1 if formula.detection.variance is None else 2
         self._route_work = slowness * periods * (pairs + 3 * segments + 2 * _CALL_WORK)
         self._sweep_work = slowness * periods * types * (segments + _CALL_WORK)
@@ -111,11 +113,11 @@ class IteratedLocalSearch:
         limits = enumerate(self._formula.limits)
         return {k: link(plan[:, :, k], limit, self._rng) for k, limit in limits if limit}
 
-    def _sweep(self, plan: Ints, routes: dict[int, Routes], bias: Floats | float = 1.0) -> None:
+    def _sweep(self, plan: Ints, routes: dict[int, Routes], bias: Floats | None = None) -> None:
         """Brown's step: plan each period as for a still subject, given all the other periods."""
         self._work -= self._sweep_work
         formula = self._formula
-        for t, teams, weights in formula.sweep(plan, formula.escaping(formula.miss(plan)) * bias):
+        for t, teams, weights in formula.sweep(plan, formula.escaping(formula.miss(plan), bias)):
             for k in self._rng.permutation([*self._free, *routes]):
                 cap = formula.cap[:, k]
                 teams[:, k] = 0

@@ -1,7 +1,7 @@
-"""How the subject moves between periods, and which segments are neighbours."""
+"""How the subject moves, and which segments are neighbours."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import networkx as nx
 import numpy as np
@@ -10,7 +10,10 @@ from scipy import sparse
 
 from allocator.checks import number
 from allocator.errors import InputError
+from allocator.models.search.particles import Cloud, Drifters, Particles, Trajectories, Wandering
+from allocator.models.search.seeding import seed
 from allocator.models.search.segments import REST_OF_WORLD, Segments
+from allocator.models.search.subject import Floats, Subject
 
 ROUNDING = 0.002  # probabilities typed to three decimals may miss 1 by this much
 _BORDER_GAP = 0.02  # of a usual segment's width: borders drawn by hand seldom meet exactly
@@ -18,42 +21,87 @@ _BORDER_GAP = 0.02  # of a usual segment's width: borders drawn by hand seldom m
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A Markov step between periods: a `graph` of your own, or else drift and then wandering.
+    """A Markov step between periods by a `graph` of your own, or else drift and then wandering.
 
     Attributes:
         graph: Edges between segment names, each with a "probability"; those from a segment add
             up to 1. An edge to "ROW" leaves the map. A segment with no edge from it holds on.
         stay: The chance of not wandering; else the subject goes to any neighbour alike.
         drift_kmh, drift_towards_deg: The set, clockwise from north. It may lead off the map.
+        drift_error_kmh: The standard deviation of the drift's parts, east and north.
     """
 
     graph: nx.DiGraph | None = None
     stay: float = 1.0
     drift_kmh: float = 0.0
     drift_towards_deg: float = 0.0
+    _: KW_ONLY
+    drift_error_kmh: float = 0.0
+    _trajectories: Trajectories | None = None
 
     def __post_init__(self) -> None:
         number(self.stay, "stay", 0, 1)
         number(self.drift_kmh, "drift_kmh")
         number(self.drift_towards_deg, "drift_towards_deg", -math.inf)
-        if self.graph is not None and (self.stay < 1 or self.drift_kmh):
+        number(self.drift_error_kmh, "drift_error_kmh")
+        if self.graph is not None and (self.stay < 1 or self._drifts):
             raise InputError("Give the motion as a table or graph, or by stay and drift; not both.")
 
+    @property
+    def _drifts(self) -> bool:
+        return bool(self.drift_kmh or self.drift_error_kmh)
 
-def transitions(motion: Motion, segments: Segments, hours: float) -> sparse.csr_array:
-    """The chance of going from each segment (row) to each (column) in one period."""
-    if motion.graph is not None:
-        return _from_graph(motion.graph, segments)
-    step = sparse.eye_array(len(segments), format="csr")
-    if motion.drift_kmh:
-        step = _drift(segments, motion.drift_kmh * hours, math.radians(motion.drift_towards_deg))
-    if motion.stay < 1:
-        links = adjacency(segments, motion, "stay")
-        degree = links.sum(1)
-        leave = (1 - motion.stay) * (degree > 0)
-        wander = sparse.diags_array(leave / np.maximum(degree, 1)) @ links
-        step = step @ (wander + sparse.diags_array(1 - leave))
-    return sparse.csr_array(step)
+
+class Mover:
+    """A motion on a map, ready to carry the subject through periods of any length.
+
+    `cloud` is where the subject is at the outset, if particles carry it.
+    """
+
+    def __init__(self, motion: Motion | None, segments: Segments, periods: int) -> None:
+        motion = motion or Motion()
+        self.cloud: Cloud | None = motion._trajectories
+        self._step: sparse.csr_array | None = None
+        self._wandering: Wandering | None = None
+        if motion.graph is not None:
+            self._step = _from_graph(motion.graph, segments)
+        elif motion._drifts:
+            self._seed(motion, segments, periods)
+        elif motion.stay < 1:
+            steps, leaving = _to_neighbours(motion, segments)
+            self._step = sparse.csr_array(steps + sparse.diags_array(1 - leaving))
+
+    def subject(
+        self, segments: Segments, cloud: Cloud | None, hours: float, periods: int
+    ) -> Subject:
+        if cloud is None:
+            return Subject(segments.poa, self._step)
+        return Particles(cloud, segments, hours, periods, self._wandering)
+
+    def _seed(self, motion: Motion, segments: Segments, periods: int) -> None:
+        if segments.outlines is None:
+            raise InputError(
+                "Drift needs a map or a grid. With a table, give a motion table instead."
+            )
+        north = segments._plane.north_at(segments.centres_km.mean(0)) if segments._plane else 0
+        bearing = math.radians(motion.drift_towards_deg + north)
+        velocity = motion.drift_kmh * np.array([math.sin(bearing), math.cos(bearing)])
+        wanders = motion.stay < 1
+        chosen = np.flatnonzero((segments.poa > 0) | wanders)
+        even = seed(segments, chosen, periods if wanders else 1, velocity, motion.drift_error_kmh)
+        weights = even.weights * segments.poa[even.home]
+        kept = (values[weights > 0] for values in vars(replace(even, weights=weights)).values())
+        self.cloud = Drifters(*kept)
+        if wanders:
+            self._wandering = Wandering(_to_neighbours(motion, segments)[0], even)
+
+
+def _to_neighbours(motion: Motion, segments: Segments) -> tuple[sparse.csr_array, Floats]:
+    """The chance of wandering from each segment (row) to each other, and that of leaving it."""
+    links = adjacency(segments, motion, "stay")
+    degree = links.sum(1)
+    leaving = (1 - motion.stay) * (degree > 0)
+    return sparse.csr_array(sparse.diags_array(leaving / np.maximum(degree, 1)) @ links), leaving
 
 
 def adjacency(segments: Segments, motion: Motion | None, needed_by: str) -> sparse.csr_array:
@@ -89,20 +137,6 @@ def _bordering(segments: Segments) -> nx.Graph:
         first, second = first[shared > 2 * gap**2], second[shared > 2 * gap**2]
     names = np.array(segments.names, dtype=object)
     return nx.Graph(zip(names[first], names[second], strict=True))
-
-
-def _drift(segments: Segments, km: float, bearing: float) -> sparse.csr_array:
-    """Slide each outline with the set, and share its probability by the area it then covers."""
-    if segments.outlines is None:
-        raise InputError("Drift needs a map or a grid. With a table, give a motion table instead.")
-    shift = km * np.array([math.sin(bearing), math.cos(bearing)])
-    slid = shapely.transform(segments.outlines, lambda points: points + shift)
-    source, target = shapely.STRtree(segments.outlines).query(slid, "intersects")
-    covered = shapely.area(shapely.intersection(slid[source], segments.outlines[target]))
-    share = covered / shapely.area(slid)[source]
-    share /= np.maximum(np.bincount(source, share), 1)[source]  # where segments overlap
-    kept = share > 1e-9
-    return sparse.csr_array((share[kept], (source[kept], target[kept])), (len(segments),) * 2)
 
 
 def _from_graph(graph: nx.DiGraph, segments: Segments) -> sparse.csr_array:

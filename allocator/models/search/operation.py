@@ -1,5 +1,6 @@
 """A whole search operation, checked and turned into arrays."""
 
+import copy
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,11 +12,13 @@ from numpy.typing import ArrayLike
 from allocator.checks import count, number, positive
 from allocator.errors import InputError, did_you_mean, located
 from allocator.models.search.formula import Detection, Floats, Formula, Ints
-from allocator.models.search.motion import Motion, transitions
-from allocator.models.search.resources import MOST_TEAMS, Resource, compiled
+from allocator.models.search.motion import Motion, Mover
+from allocator.models.search.particles import Cloud, Particles, Trajectories
+from allocator.models.search.resources import MOST_TEAMS, Resource, compiled, team_names
 from allocator.models.search.routes import OutOfReach, link
 from allocator.models.search.segments import Segments
 from allocator.models.search.simulation import simulate_tasks, tasks_of
+from allocator.models.search.subject import Subject
 
 MOST_PERIODS = 48
 MOST_TYPES = 20
@@ -36,6 +39,8 @@ class Operation:
         formula: Allows for time lost and uncertainty. `is_exact` says whether exactly.
         textbook: The same with no time lost, and nothing uncertain.
         columns: A plan's headings, period after period.
+        cloud: The particles that carry the subject, if it drifts.
+        team_names: By type.
     """
 
     def __init__(
@@ -55,18 +60,20 @@ class Operation:
         for kind, resource in resources.items():
             with located(f"Resource {kind!r}: "):
                 types.append(compiled(resource, segments, self.hours, self.periods, motion))
+        self.resources, self.team_names = tuple(resources.values()), team_names(resources)
+        self._mover = Mover(motion, segments, self.periods)
+        self.cloud = self._mover.cloud
         self.sorties, counts, caps, limits = zip(*types, strict=True)
         self.is_random = any(sortie.is_random for sortie in self.sorties)
         self.is_exact = all(sortie.has_closed_form for sortie in self.sorties)
         rate = np.column_stack([sortie.mean_coverage for sortie in self.sorties])
         variance = np.stack([sortie.variance for sortie in self.sorties], axis=2)
         self.formula = Formula(
-            segments.poa,
+            self.subject_for(self.hours, self.periods),
             Detection(rate, variance if self.is_random else None),
             np.column_stack(caps),
             np.column_stack(counts),
             limits,
-            transitions(motion, segments, self.hours) if motion else None,
         )
         full_time = np.column_stack([sortie.pace * sortie.hours for sortie in self.sorties])
         self.textbook = replace(self.formula, detection=Detection(full_time))
@@ -74,6 +81,33 @@ class Operation:
         self.columns = list(self.kinds)
         if self.periods > 1:
             self.columns = [column_name(k, t + 1) for t in range(self.periods) for k in self.kinds]
+
+    @property
+    def subject(self) -> Subject:
+        return self.formula.subject
+
+    def subject_for(self, hours: float, periods: int) -> Subject:
+        return self._mover.subject(self.segments, self.cloud, hours, periods)
+
+    def after(self, subject: Subject, miss: list[Floats], pause_hours: float = 0) -> "Operation":
+        """Bayes' rule, for a search with these chances of a miss, by period and state."""
+        left, unfound = subject.present(miss)[-1], 1 - subject.found(miss)
+        if not (left.sum() > 0 and unfound > 0):
+            raise InputError("After what was searched, no probability is left on the map.")
+        left, later = left / max(unfound, left.sum()), copy.copy(self)
+        if isinstance(subject, Particles):
+            cloud: Cloud = replace(subject.clouds[len(miss)], weights=left)
+            later.cloud = cloud.later(pause_hours)
+        else:
+            later.segments = replace(self.segments, poa=left)
+        subject = later.subject_for(self.hours, self.periods)
+        later.formula = replace(self.formula, subject=subject)
+        later.textbook = replace(self.textbook, subject=subject)
+        may_drift_in = isinstance(later.cloud, Trajectories)
+        if not (later.formula.poa.any() or may_drift_in):
+            raise InputError("After what was searched, no probability is left on the map.")
+        later.segments = replace(self.segments, poa=later.formula.poa, _may_be_empty=may_drift_in)
+        return later
 
     def miss(self, plan: Ints, simulated: ArrayLike) -> Floats:
         """The chance of a miss by period and segment, from one run of the plan's tasks."""

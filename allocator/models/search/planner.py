@@ -10,6 +10,7 @@ from allocator.models.search.formula import Floats, Formula, Ints, MoveLimit
 from allocator.models.search.local_search import IteratedLocalSearch
 from allocator.models.search.period import contenders, exact_mix
 from allocator.models.search.relaxation import relax
+from allocator.models.search.subject import Subject
 
 
 class Planned(NamedTuple):
@@ -26,6 +27,7 @@ def best_plan(formula: Formula, *rivals: Ints) -> Planned:
     relaxed, bound = relax(formula)
     guesses = [*rivals, simple_plans.proportional(formula), simple_plans.even(formula)]
     if len(formula.counts) == 1:
+        formula = replace(formula, subject=Subject(formula.poa))
         plan, proven = _one_period(formula, effort=1.0)
         return Planned(
             plan if proven else max([plan, *guesses], key=formula.pos), proven, bound, plan
@@ -44,7 +46,7 @@ def period_by_period(formula: Formula) -> Ints:
             limit and _carried_on(limit, before[:, k], counts[k])
             for k, limit in enumerate(formula.limits)
         )
-        alone = replace(formula, poa=present, counts=counts[None], limits=limits, motion=None)
+        alone = replace(formula, subject=Subject(present), counts=counts[None], limits=limits)
         plan[t] = _one_period(alone, effort=0.2 / len(plan))[0][0]
     return plan
 
@@ -64,7 +66,7 @@ def _one_period(formula: Formula, effort: float) -> tuple[Ints, bool]:
     kept = contenders(formula.poa, formula.detection, formula.cap, formula.placeable[0])
     small = replace(
         formula,
-        poa=formula.poa[kept],
+        subject=Subject(formula.poa[kept]),
         detection=formula.detection.among(kept),
         cap=formula.cap[kept],
     )

@@ -27,8 +27,9 @@ def relax(formula: Formula) -> tuple[Floats, float]:
     """
     formula = replace(formula, detection=Detection(formula.rate))
     plan = np.zeros(formula.shape)
-    bound = float(formula.poa.sum())
-    for _ in range(int(np.clip(_MOST_WORK / plan.size, 3, _MOST_ROUNDS))):
+    bound = float(formula.subject.start.sum())
+    size = max(plan.size, len(plan) * formula.subject.states)
+    for _ in range(int(np.clip(_MOST_WORK / size, 3, _MOST_ROUNDS))):
         for t, teams, weights in formula.sweep(plan, formula.escaping(formula.miss(plan))):
             for k, count in enumerate(formula.counts[t]):
                 teams[:, k] = 0

@@ -1,7 +1,7 @@
 """A resource type: how many teams there are, how well they search, and what holds them up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -9,11 +9,12 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from allocator.checks import count, number, positive
-from allocator.errors import InputError
+from allocator.errors import InputError, located
 from allocator.models.search.formula import ANYWHERE, Flags, Floats, Ints, MoveLimit
 from allocator.models.search.motion import Motion, adjacency
 from allocator.models.search.segments import PerSegment, Segments
 from allocator.models.search.simulation import Sortie
+from allocator.names import distinct_names
 
 Compiled = tuple[Sortie, Ints, Ints, MoveLimit | None]
 
@@ -77,6 +78,24 @@ def compiled(
     caps = _caps(resource, segments, pace > 0)
     limit = _move_limit(resource, segments, motion, caps > 0, int(counts.max()))
     return sortie, counts, caps, limit
+
+
+def team_names(resources: Mapping[str, Resource]) -> tuple[tuple[str, ...], ...]:
+    """By type, a name for every team that is ever on duty. Teams beyond a list are numbered."""
+    given = {}
+    for kind, resource in resources.items():
+        with located(f"Resource {kind!r}: "):
+            is_named = resource.names is not None and len(resource.names)
+            given[kind] = distinct_names(resource.names, "names") if is_named else ()
+            if not all(name.strip() for name in given[kind]):
+                raise InputError("names holds a blank name.")
+    names = [
+        (*given[kind], *(f"{kind} {n + 1}" for n in range(len(given[kind]), int(np.max(r.count)))))
+        for kind, r in resources.items()
+    ]
+    if any(names):
+        distinct_names([name for of_type in names for name in of_type], "The teams' names")
+    return tuple(names)
 
 
 def _counts(resource: Resource, periods: int) -> Ints:

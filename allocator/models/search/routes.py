@@ -19,6 +19,7 @@ from allocator.models.search.period import place
 OFF_DUTY = -1
 _WIDEST_BEAM = 32
 _BEAM_ENTRIES = 2_000  # part routes x segments
+_PARTICLES_AN_ENTRY = 40
 
 
 class OutOfReach(Exception):
@@ -101,32 +102,38 @@ class Router:
         self._pod = formula.detection.pod(k)
         self._ends, self._targets = limit.reach.indptr, limit.reach.indices
         self._sources = np.repeat(np.arange(len(self._pod)), np.diff(self._ends))
-        self._width = int(np.clip(_BEAM_ENTRIES / len(self._pod), 1, _WIDEST_BEAM))
-        if formula.motion is None:
-            self._follows = (self._sources == self._targets).astype(float)
-        else:
-            self._follows = formula.motion[self._sources, self._targets]
+        entries = max(len(self._pod), formula.subject.states / _PARTICLES_AN_ENTRY)
+        self._width = int(np.clip(_BEAM_ENTRIES / entries, 1, _WIDEST_BEAM))
+        self._follows = [
+            formula.subject.transitions(t)[self._sources, self._targets]
+            for t in range(len(formula.counts) - 1)
+        ]
 
     def best(self, others: Ints, start: int, periods: Ints, bias: Floats | float = 1.0) -> Ints:
         """The stops in `periods` of a team added to the plan `others`, by a beam search.
 
         Part routes are ranked by what they have truly found, plus a bound on what is to come.
         """
-        formula = self._formula
+        formula, subject = self._formula, self._formula.subject
         miss = formula.miss(others)
-        present = formula.present(miss)
-        yields = miss * self._pod * formula.escaping(miss) * bias  # of a stop, per unit present
+        missed = formula.by_state(miss)
+        masses, later = subject.present(missed[:-1]), subject.escaping(missed)
+        present, takes = formula.by_segment(masses), miss * self._pod * bias
+        weights = formula.by_segment(map(np.multiply, masses, later))
+        escaping = np.divide(weights, present, out=np.ones_like(present), where=present > 0)
         full = others[:, :, self._k] >= formula.cap[:, self._k]
-        to_come = self._to_come(present, miss, yields, full, periods)
-        routes, found, left = np.array([[start]]), np.zeros(1), present[periods[:1]]
+        to_come = self._to_come(present, miss, takes * escaping, full, periods)
+        routes, found, left = np.array([[start]]), np.zeros(1), masses[periods[0]][None]
         for t in periods:
             route, j = np.nonzero(self._limit.within_reach(routes[:, -1]) & (to_come[t] > -np.inf))
-            found = found[route] + left[route, j] * yields[t, j]
+            found = found[route] + subject.summed(t, left * later[t])[route, j] * takes[t, j]
             kept = np.argsort(-found - to_come[t, j], kind="stable")[: self._width]
             route, j, found = route[kept], j[kept], found[kept]
-            routes, left = np.column_stack([routes[route], j]), left[route] * miss[t]
-            left[np.arange(len(j)), j] *= 1 - self._pod[j]
-            left = formula.moved(left.T).T
+            routes = np.column_stack([routes[route], j])
+            if t < periods[-1]:
+                is_there = subject.seen(t, np.arange(len(self._pod)) + 0.0, -1) == j[:, None]
+                left = left[route] * missed[t] * (1 - is_there * self._pod[j, None])
+                left = subject.moved(t, left)
         return routes[found.argmax(), 1:]
 
     def _to_come(
@@ -135,11 +142,11 @@ class Router:
         """The most that a team can find after each stop; minus infinity where it cannot stop.
 
         A longest path on which a stop is worth what it would find alone, less what the stop just
-        before has found of that.
+        before has found of that. `yields` are of a stop, for each unit present.
         """
         to_come = np.where(full, -np.inf, 0)
         for t in periods[:0:-1]:
-            seen = (present[t - 1] * miss[t - 1] * self._pod)[self._sources] * self._follows
+            seen = (present[t - 1] * miss[t - 1] * self._pod)[self._sources] * self._follows[t - 1]
             onward = (present[t] * yields[t] + to_come[t])[self._targets]
             onward -= seen * yields[t, self._targets]
             to_come[t - 1] += np.maximum.reduceat(onward, self._ends[:-1])

@@ -52,9 +52,18 @@ class Sortie:
     @cached_property
     def mean_coverage(self) -> Floats:
         """From one team."""
-        return self.pace * self._searching()[0]
+        return self.pace * self.mean_hours
 
-    @property
+    @cached_property
+    def window(self) -> Floats:
+        """The hours left for searching by a team that sets out on time."""
+        return np.maximum(self.hours - 2 * self.travel, 0)
+
+    @cached_property
+    def mean_hours(self) -> Floats:
+        return self._searching()[0]
+
+    @cached_property
     def variance(self) -> Floats:
         """The relative variance of coverage that teams in a segment share, and that each adds."""
         mean, square = self._searching()
@@ -65,7 +74,7 @@ class Sortie:
 
     def _searching(self) -> tuple[Floats, Floats]:
         """The mean and mean square of the hours left after the way out and back, and the wait."""
-        most = np.maximum(self.hours - 2 * self.travel, 0)
+        most = self.window
         lost = -self.delay * np.expm1(-most / self.delay) if self.delay else 0
         mean = np.maximum(most - lost, 0)
         return mean, most**2 - 2 * self.delay * mean
@@ -74,10 +83,10 @@ class Sortie:
         """One run of segment `j`. A further team leaves the draws of the others as they were."""
         env, travel = simpy.Environment(), float(self.travel[j])
         recall = env.timeout(max(self.hours - travel, 0))  # in time to get back to base
-        sweep = _factor(self.sweep_width_cv, rng)
+        sweep = gamma_factor(self.sweep_width_cv, rng)
         out = [
             env.process(_team(env, rng.exponential(self.delay), travel, recall, speed))
-            for speed in (_factor(self.speed_cv, rng) for _ in range(teams))
+            for speed in (gamma_factor(self.speed_cv, rng) for _ in range(teams))
         ]
         env.run()
         return float(self.pace[j]) * sweep * sum(team.value or 0.0 for team in out)
@@ -94,7 +103,7 @@ def _team(
     return speed * (env.now - arrived)
 
 
-def _factor(cv: float, rng: np.random.Generator) -> float:
+def gamma_factor(cv: float, rng: np.random.Generator) -> float:
     """A gamma variate of mean 1."""
     return float(rng.gamma(cv**-2, cv**2)) if cv > 1e-9 else 1.0
 

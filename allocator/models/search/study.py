@@ -1,6 +1,5 @@
 """The search model as the command line and the report use it."""
 
-import copy
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocator import InputError, Problem
+from allocator import Problem
 from allocator.checks import number
 from allocator.models.search import simple_plans, wording
 from allocator.models.search.evaluation import SEARCHED, evaluate_plan, mean_miss
@@ -81,22 +80,16 @@ class SearchStudy:
         `searched` is like a result's allocation, for any number of periods; or it is one period
         with the column "pod" alone. Segments that it leaves out were not searched.
         """
-        operation = copy.copy(self._operation)
+        operation = self._operation
         if isinstance(searched, pd.DataFrame) and list(searched.columns) == ["pod"]:
             pod = self.segments._values(searched["pod"].dropna(), "pod", 0)
             number(pod.max(), f"pod of segment {self.segments.names[int(pod.argmax())]!r}", 0, 1)
             miss = 1 - pod[None]
         else:
             miss = mean_miss(operation, operation.array(searched), (SEARCHED,), _SEARCHED_RUNS)
-        present = operation.formula.present(miss)
-        left = operation.formula.moved(present[-1] * miss[-1])
-        unfound = 1 - (present * (1 - miss)).sum()
-        if not (left.sum() > 0 and unfound > 0):
-            raise InputError("After what was searched, no probability is left on the map.")
-        poa = left / max(unfound, left.sum())
-        operation.segments = replace(self.segments, poa=poa)
-        operation.formula = replace(operation.formula, poa=poa)
-        operation.textbook = replace(operation.textbook, poa=poa)
+        operation = operation.after(
+            operation.subject_for(operation.hours, len(miss)), operation.formula.by_state(miss)
+        )
         study = object.__new__(type(self))
         study._operation = operation
         return study

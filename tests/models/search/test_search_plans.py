@@ -167,7 +167,8 @@ def test_drift_moves_the_mean_position_by_speed_times_time(bearing):
     before = Segments.grid(poa, 2000)
     after = one_period_on(before, Motion(None, 0.5, 1.5, bearing), hours=3)
     way = [math.sin(math.radians(bearing)), math.cos(math.radians(bearing))]
-    assert (after.poa - before.poa) @ before.centres_km == pytest.approx(4.5 * np.array(way))
+    moved = (after.poa - before.poa) @ before.centres_km
+    assert moved == pytest.approx(4.5 * np.array(way), abs=2 / (2 * 288))  # particles in a cell
     assert before.centres_km[0, 1] > before.centres_km[-1, 1]  # the first row is northmost
 
 
