@@ -1,0 +1,1 @@
+"""Teams that each share their hours over one connected patch of segments."""
