@@ -217,3 +217,14 @@ def test_caltopo_export(load, outside_data):
     keys = f'map = {json.dumps(str(outside_data / "caltopo_export.json"))}\nbase = "IPP"\n{TABLE}'
     segments = load(keys, s="name,poa\nRegA,0.6\nRegB,0.4\n").study.segments
     assert np.round(segments.area_km2, 3).tolist() == [7.381, 76.867]
+
+
+def test_a_maps_segments_keep_their_ids_and_their_place_on_the_earth(load):
+    features = [
+        feature("", [square(10, y=50)], poa=0.5) | {"id": "west"},
+        feature("B", [square(10.01, y=50)], poa=0.5) | {"id": 1},
+    ]
+    segments = load(MAP, m=features).study.segments
+    assert segments._ids == ["west", ""]
+    centres = segments._plane.to_degrees(segments.centres_km)
+    assert centres == pytest.approx(np.array([[10.005, 50.005], [10.015, 50.005]]), abs=1e-6)

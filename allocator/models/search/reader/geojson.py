@@ -6,19 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from pyproj import Geod, Proj
 from shapely.errors import ShapelyError
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
 
 from allocator.checks import within_limit
 from allocator.errors import InputError
+from allocator.models.search.plane import EARTH, Plane
 from allocator.reading import size_limits
 from allocator.reading.columns import fold
 from allocator.reading.header import listed
 from allocator.space import Array
 
-_EARTH = Geod(ellps="WGS84")
 _TITLES = ("title", "name", "segment", "label", "letter", "number")
 _NOUNS = {
     "Point": "marker",
@@ -38,6 +37,7 @@ class Area(NamedTuple):
     outline: Any
     geometry: dict[str, Any]
     properties: dict[str, Any]
+    id: str = ""
 
 
 @dataclass
@@ -46,19 +46,17 @@ class Map:
 
     areas: list[Area] = field(default_factory=list)
     markers: dict[str, list[Any]] = field(default_factory=dict)
-    projection: Any = None
+    plane: Any = None
 
     def to_km(self, points: Array) -> Array:
         """Longitude and latitude as km east and north, on a plane that touches the first point."""
         if not len(points):
             return points
-        if self.projection is None:
-            longitude, latitude = points[0].tolist()
-            self.projection = Proj(proj="laea", lon_0=longitude, lat_0=latitude, ellps="WGS84")
-        return np.column_stack(self.projection(*points.T)) / 1000
+        self.plane = self.plane or Plane.touching(*points[0])
+        return self.plane.to_km(points)
 
     def to_degrees(self, points: Array) -> Array:
-        return np.column_stack(self.projection(*(1000 * points.T), inverse=True))
+        return self.plane.to_degrees(points)
 
 
 def read_map(data: Any, name: str, notes: list[str]) -> Map:
@@ -79,7 +77,10 @@ def read_map(data: Any, name: str, notes: list[str]) -> Map:
             raise InputError(f"{name}, feature {number} ({label!r}): {reason}") from None
         if outline.area > _LEAST_KM2:
             mended += [label] * (abs(outline.area - drawn.area) > 1e-6 * outline.area)
-            found.areas.append(_area(found, label, title, outline, properties))
+            area = _area(found, label, title, outline, properties)
+            own = as_text(feature.get("id"))
+            # A whole number is the feature's place in the file, or may well be.
+            found.areas.append(area._replace(id="" if own.isdigit() else own))
             continue
         kind = as_text(geometry.get("type"))
         left_out.setdefault(_NOUNS.get(kind, "feature with no area"), []).append(label)
@@ -146,7 +147,7 @@ def _area(found: Map, name: str, title: str, outline: Any, properties: dict[str,
     # Outer rings run anticlockwise, as both RFC 7946 and a signed area need.
     parts = [shapely.transform(orient(p), found.to_degrees) for p in shapely.get_parts(outline)]
     on_earth = parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
-    km2 = _EARTH.geometry_area_perimeter(on_earth)[0] / 1e6
+    km2 = EARTH.geometry_area_perimeter(on_earth)[0] / 1e6
     geometry = mapping(shapely.transform(on_earth, lambda points: points.round(7)))
     return Area(name, title, km2, outline, geometry, properties)
 

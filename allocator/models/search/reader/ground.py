@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -85,10 +85,18 @@ def read_ground(source: Source, keys: Keys, further: Sequence[Column]) -> Ground
     return ground
 
 
-def find_names(table: Table, key: str, names: Sequence[str], rows: Sequence[int]) -> list[int]:
+def find_names(
+    table: Table,
+    key: str,
+    names: Sequence[str],
+    rows: Sequence[int],
+    other_names: Mapping[str, int] | None = None,
+) -> list[int]:
     """Which of `names` each of these rows means, however its accents and spaces are encoded."""
-    known = {unicodedata.normalize("NFKC", name): j for j, name in enumerate(names)}
-    known |= {name: j for j, name in enumerate(names)}
+    known: dict[str, int] = {}
+    for words in (other_names or {}, {name: j for j, name in enumerate(names)}):
+        known |= {unicodedata.normalize("NFKC", word): j for word, j in words.items()}
+        known |= words
     cells, found = table.texts(key), []
     for row in rows:
         cell = cells[row]
@@ -162,10 +170,26 @@ def _from_map(source: Source, keys: Keys, name: str, table: Table | None) -> Gro
         [area.km2 for area in areas],
         outlines=[area.outline for area in areas],
         geojson=[area.geometry for area in areas],
+        _plane=found.plane,
+        _ids=[area.id for area in areas] if any(area.id for area in areas) else None,
     )
     _note_overlap(segments, name, source.notes)
     terrain = [as_text(area.properties.get("terrain")) for area in areas]
-    return Ground(segments, table, rows[kept], found, terrain)
+    titles = Counter(area.title for area in found.areas)
+    makeshift = frozenset(a.name for a in areas if not a.title or titles[a.title] > 1)
+    index = {at: j for j, at in enumerate(kept.tolist())}
+    others = {word: index[at] for word, at in _other_names(found.areas).items() if at in index}
+    return Ground(segments, table, rows[kept], found, terrain, None, makeshift, others)
+
+
+def _other_names(areas: list[Area]) -> dict[str, int]:
+    """The ids, letters and labels that each belong to one area only."""
+    owners: dict[str, set[int]] = {}
+    for j, area in enumerate(areas):
+        labels = (area.properties.get(key) for key in ("name", "segment", "label", "letter"))
+        for word in {area.name, area.title, area.id, *map(as_text, labels)} - {""}:
+            owners.setdefault(word, set()).add(j)
+    return {word: min(these) for word, these in owners.items() if len(these) == 1}
 
 
 def _refuse_shared_titles(areas: list[Area], rows: np.ndarray, table: Table) -> None:
