@@ -96,6 +96,16 @@ class Atlas:
         return placed
 
 
+def middle_of(parts: list[Any]) -> Floats:
+    """A point well inside the largest part, or halfway along it."""
+    largest = max(parts, key=lambda part: (part.area, part.length))
+    if not largest.area:
+        return shapely.get_coordinates(largest.interpolate(0.5, normalized=True))[0]
+    centre = largest.centroid
+    is_deep = largest.contains(centre.buffer(np.sqrt(largest.area) / 10))
+    return shapely.get_coordinates(centre if is_deep else largest.representative_point())[0]
+
+
 def _as_drawn(segments: Segments, geometries: Sequence[Mapping[str, Any]]) -> tuple[Any, Plane]:
     """GeoJSON's edges are straight in degrees, and so are a little curved on the plane."""
     drawn = np.empty(len(segments), dtype=object)

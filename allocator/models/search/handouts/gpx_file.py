@@ -41,8 +41,8 @@ def to_gpx(title: str, atlas: Atlas, briefings: Sequence[Briefing]) -> str:
     for name, briefing, edge in zip(names, briefings, edges, strict=True):
         if not edge.is_empty:
             description = xml_text(summary(briefing, briefing.legs, atlas.segments))
-            lines.append(f"<trk><name>{xml_text(name)}</name><desc>{description}</desc>")
-            lines += [*map(_track_segment, parts_of(edge)), "</trk>"]
+            lines.append(f"<trk><name>{xml_text(name)}</name><cmt>{CREATOR}</cmt>")
+            lines += [f"<desc>{description}</desc>", *map(_track_segment, parts_of(edge)), "</trk>"]
     return "\n".join([*lines, "</gpx>\n"])
 
 

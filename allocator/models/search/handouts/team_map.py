@@ -9,7 +9,7 @@ import shapely
 
 from allocator.models.search.briefing import Briefing
 from allocator.models.search.formula import Floats
-from allocator.models.search.handouts.atlas import Atlas
+from allocator.models.search.handouts.atlas import Atlas, middle_of
 from allocator.models.search.handouts.phrases import distance, short
 from allocator.models.search.handouts.sketch import SIZE, Sketch
 from allocator.models.search.handouts.work_zones import SHADES, Grouping, Zone, shades_of
@@ -95,7 +95,7 @@ class TeamMaps:
     def _name_zones(
         self, sketch: Sketch, briefing: Briefing, grouping: Grouping, zones: list[Zone]
     ) -> None:
-        middles = [_middle(self._visible(zone.legs)) for zone in zones]
+        middles = [middle_of(self._visible(zone.legs)) for zone in zones]
         if briefing.is_timed and len(briefing.legs) > 1:
             start = self._atlas.anchor(briefing.legs[0].segment)
             _draw_way(sketch, sketch.place(np.array([start, *middles[grouping == "segment" :]])))
@@ -126,15 +126,6 @@ class TeamMaps:
             if seen and not shape.is_empty:
                 at = shapely.get_coordinates(shape.representative_point())[0]
                 sketch.label(sketch.place(at), short(name, _LONGEST_NAME), "faint")
-
-
-def _middle(parts: list[Any]) -> Floats:
-    largest = max(parts, key=lambda part: (part.area, part.length))
-    if not largest.area:
-        return shapely.get_coordinates(largest.interpolate(0.5, normalized=True))[0]
-    centre = largest.centroid
-    is_deep = largest.contains(centre.buffer(math.sqrt(largest.area) / 10))
-    return shapely.get_coordinates(centre if is_deep else largest.representative_point())[0]
 
 
 def _draw_corners(sketch: Sketch, corners: Floats, patch: list[Any]) -> None:
