@@ -41,7 +41,16 @@ def cut(geometry: Any) -> Any:
     if not may_cross(geometry):
         return geometry
     pieces = [piece for part in parts_of(geometry) for piece in _split(_unwrapped(part))]
-    return shapely.transform(gathered(pieces), lambda points: points.round(DECIMALS))
+    return rounded(gathered(pieces))
+
+
+def rounded(geometry: Any) -> Any:
+    """To `DECIMALS`, and valid."""
+    if shapely.get_dimensions(geometry) == 2:
+        parts = [part for each in parts_of(geometry) for part in parts_of(shapely.make_valid(each))]
+        whole = shapely.union_all([part for part in parts if part.area], grid_size=10**-DECIMALS)
+        geometry = gathered(parts_of(whole))
+    return shapely.transform(geometry, lambda points: points.round(DECIMALS))
 
 
 def may_cross(geometries: Any) -> Any:

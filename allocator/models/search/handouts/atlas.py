@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely.ops import polylabel
 
 from allocator.errors import InputError
 from allocator.models.search.briefing import Leg
@@ -18,6 +19,7 @@ from allocator.models.search.handouts.antimeridian import (
     gathered,
     may_cross,
     parts_of,
+    rounded,
 )
 from allocator.models.search.plane import Plane
 from allocator.models.search.segments import Segments
@@ -93,6 +95,8 @@ class Atlas:
         placed = shapely.transform(dense, self.degrees)
         for at in np.flatnonzero(may_cross(placed)):
             placed[at] = cut(placed[at])
+        for at in np.flatnonzero(~shapely.is_valid(placed)):  # rounding has closed a narrow neck
+            placed[at] = rounded(placed[at])
         return placed
 
 
@@ -101,9 +105,9 @@ def middle_of(parts: list[Any]) -> Floats:
     largest = max(parts, key=lambda part: (part.area, part.length))
     if not largest.area:
         return shapely.get_coordinates(largest.interpolate(0.5, normalized=True))[0]
-    centre = largest.centroid
-    is_deep = largest.contains(centre.buffer(np.sqrt(largest.area) / 10))
-    return shapely.get_coordinates(centre if is_deep else largest.representative_point())[0]
+    centre, across = largest.centroid, np.sqrt(largest.area)
+    is_deep = largest.contains(centre.buffer(across / 4))
+    return shapely.get_coordinates(centre if is_deep else polylabel(largest, across / 30))[0]
 
 
 def _as_drawn(segments: Segments, geometries: Sequence[Mapping[str, Any]]) -> tuple[Any, Plane]:

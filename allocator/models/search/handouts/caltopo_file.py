@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from allocator.models.search.handouts.antimeridian import as_geojson, gathered, parts_of
+from allocator.models.search.handouts.antimeridian import as_geojson, parts_of, rounded
 from allocator.models.search.handouts.atlas import Atlas
 from allocator.models.search.handouts.pieces import Piece
 from allocator.report.text import printable
@@ -30,18 +30,18 @@ _RESOURCE_TYPES = {
     "BIKE": "bike|bicycle",
     "GROUND": "ground|foot|hasty|walker",
 }
-_SLIT_KM = 1e-4  # half its width
+_SLIT = 1e-6  # degrees: half its width, about 10 cm
 _STRAIGHT_DEGREES = 1e-6
 
 
 def to_geojson(title: str, atlas: Atlas, pieces: Sequence[Piece]) -> str:
-    placed = atlas.on_earth([_without_holes(piece.shape) for piece in pieces])
+    placed = atlas.on_earth([piece.shape for piece in pieces])
     ids, taken = atlas.segments._ids, set[str]()
     features: list[dict[str, Any]] = []
     # Edges are straight in degrees here, so only a curve needs the points between corners.
     for piece, shape in zip(pieces, shapely.simplify(placed, _STRAIGHT_DEGREES), strict=True):
         own = ids[piece.legs[0].segment] if ids and "segment" in piece.facts else None
-        parts = parts_of(shape)
+        parts = [ring for part in parts_of(shape) for ring in _without_holes(part)]
         sizes = np.array([part.area or part.length or 1 for part in parts])
         for number, part in enumerate(parts, 1):
             properties = _properties(piece, part) | ({"segment_id": own} if own else {})
@@ -112,33 +112,27 @@ def _operational_periods(features: list[dict[str, Any]]) -> list[dict[str, Any]]
     return periods
 
 
-def _without_holes(shape: Any) -> Any:
-    parts = parts_of(shape)
-    if not any(getattr(part, "interiors", ()) for part in parts):
-        return shape
-    return gathered([opened for part in parts for opened in parts_of(_opened(part))])
-
-
-def _opened(polygon: Any) -> Any:
+def _without_holes(part: Any) -> list[Any]:
     """Each hole is joined to the next edge north of it, which leaves the polygon in one piece."""
+    if not getattr(part, "interiors", ()):
+        return [part]
     # A hole that touches another, or the outside, needs no slit once it is a little wider.
-    holes = (
-        shapely.buffer(shapely.polygons(list(polygon.interiors)), _SLIT_KM, join_style="mitre")
-        if polygon.interiors
-        else []
-    )
-    polygon = polygon.difference(shapely.union_all(holes))
-    slits = []
-    for part in parts_of(polygon):
-        for ring in part.interiors:
-            points = shapely.get_coordinates(ring)
-            tops = points[points[:, 1] >= points[:, 1].max() - _SLIT_KM / 10]
-            x, y = tops[np.argmin(tops[:, 0])]
-            x += (tops[:, 0].max() - x) / np.pi  # along a level edge, and clear of a grid's lines
-            ray = shapely.LineString([(x, y + _SLIT_KM), (x, part.bounds[3] + 1)])
-            met = shapely.get_coordinates(ray.intersection(part.boundary))[:, 1]
-            top = met.min() if len(met) else y
-            slits.append(
-                shapely.LineString([(x, y), (x, top)]).buffer(_SLIT_KM, cap_style="square")
-            )
-    return polygon.difference(shapely.union_all(slits)) if slits else polygon
+    holes = shapely.buffer(shapely.polygons(list(part.interiors)), _SLIT, join_style="mitre")
+    opened, waiting = [], parts_of(part.difference(shapely.union_all(holes)))
+    while waiting:
+        if (polygon := waiting.pop()).interiors:
+            waiting += parts_of(polygon.difference(_slit(polygon)))
+        else:
+            opened += parts_of(rounded(polygon))
+    return opened
+
+
+def _slit(polygon: Any) -> Any:
+    """From the first hole."""
+    west, south, east, _ = polygon.interiors[0].bounds
+    x = west + (east - west) / np.pi  # clear of a grid's lines
+    ray = shapely.LineString([(x, south - _SLIT), (x, polygon.bounds[3] + _SLIT)])
+    start = shapely.get_coordinates(ray.intersection(polygon.interiors[0]))[:, 1].max()
+    met = shapely.get_coordinates(ray.intersection(polygon.boundary))[:, 1]
+    end = met[met > start + _SLIT / 100].min(initial=polygon.bounds[3])
+    return shapely.box(x - _SLIT, start - _SLIT, x + _SLIT, end + _SLIT)

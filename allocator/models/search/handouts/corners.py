@@ -1,6 +1,6 @@
 """The corners of a patch, and positions as they are read out or typed into a GPS."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,10 +34,11 @@ def corners_of(patch: list[Any]) -> Corners:
     tolerance = _STRAIGHT * max(east - west, north - south, 1e-3)
     outer = [_line(getattr(part, "exterior", part)) for part in patch]
     holes = [_line(ring) for part in patch for ring in getattr(part, "interiors", ())]
-    if len(km := _points(shapely.simplify(outer + holes, tolerance, False))) <= MOST_CORNERS:
+    simpler = partial(shapely.simplify, preserve_topology=False)
+    if len(km := _points(simpler(outer + holes, tolerance))) <= MOST_CORNERS:
         return Corners(km, 0.0, True)
     longest = sorted(outer, key=lambda line: -line.length)[: MOST_CORNERS // 2]
-    while len(km := _points(lines := shapely.simplify(longest, tolerance, False))) > MOST_CORNERS:
+    while len(km := _points(lines := simpler(longest, tolerance))) > MOST_CORNERS:
         tolerance *= _COARSER
     joined = shapely.GeometryCollection(list(lines))
     stray = shapely.distance(shapely.points(shapely.get_coordinates(outer)), joined).max()

@@ -139,8 +139,8 @@ def _draw_corners(sketch: Sketch, corners: Floats, patch: list[Any]) -> None:
     probes = corners[:, None] + rays * (1, -1) * 8 / sketch.per_km
     inside = np.any([shapely.contains_xy(part, *probes.T).T for part in patch], axis=0)
     for number, (point, (right, down)) in enumerate(zip(points, ~inside @ rays, strict=True), 1):
-        x, y = sketch.label(point, str(number), "corner", 12, math.atan2(down, right))
-        if (gap := math.dist(point, (x, y))) > 20:
+        x, y = sketch.label(point, str(number), "corner", 14, math.atan2(down, right))
+        if (gap := math.dist(point, (x, y))) > 22:
             x, y = point + (np.array([x, y]) - point) * (1 - 8 / gap)
             sketch.add(f'<path class="inner" d="M{point[0]:.1f} {point[1]:.1f} {x:.1f} {y:.1f}"/>')
 
@@ -148,10 +148,11 @@ def _draw_corners(sketch: Sketch, corners: Floats, patch: list[Any]) -> None:
 def _draw_way(sketch: Sketch, stops: Floats) -> None:
     x, y = stops[0]
     for here, there in zip(stops[:-1], stops[1:], strict=True):
-        if (gap := math.dist(here, there)) > 24:
-            angle = math.degrees(math.atan2(*(there - here)[::-1]))
+        angle = math.degrees(math.atan2(*(there - here)[::-1]))
+        clear = 10 + 10 * abs(math.cos(math.radians(angle)))  # of a name, which is wide
+        if (gap := math.dist(here, there)) > 2 * clear + 7:
             sketch.add(
-                f'<path class="way" d="M9 0H{gap - 10:.0f}m-7-4 7 4-7 4" '
+                f'<path class="way" d="M{clear:.0f} 0H{gap - clear:.0f}m-7-4 7 4-7 4" '
                 f'transform="translate({here[0]:.1f} {here[1]:.1f})rotate({angle:.0f})"/>'
             )
     sketch.add(f'<circle class="start" cx="{x:.1f}" cy="{y:.1f}" r="5"/>')
