@@ -80,7 +80,9 @@ def _map(scene: Scene, t: int) -> tuple[Figure, str]:
     height = float(np.clip(5.6 * (north - south) / (east - west), 2, 5.2))
     figure, axes = canvas.new_axes(height + 0.9, grid=None)
     density = scene.poa[t] / scene.segments.area_km2
-    shades = ScalarMappable(Normalize(0, density.max() or 1), _SHADES)
+    # A trail is so narrow that its density would leave all other ground pale.
+    darkest = np.delete(density, list(scene.segments._trails)).max(initial=0) or density.max()
+    shades = ScalarMappable(Normalize(0, darkest or 1), _SHADES)
     draw_segments(axes, scene, shades.to_rgba(density))
     name_axes(axes, scene, (east - west) / (whole[2] - whole[0]))
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
@@ -102,7 +104,9 @@ def _map(scene: Scene, t: int) -> tuple[Figure, str]:
         caption += " Lines show where they come from." * moved
         keys = [Line2D([], [], linestyle="", **_look(k)) for k in range(len(scene.kinds))]
     percent = FuncFormatter(lambda value, _: f"{100 * value:.3g}%")
-    bar = figure.colorbar(shades, cax=axes.inset_axes((1.03, 0, 0.03, 1)), format=percent)
+    beside = axes.inset_axes((1.03, 0, 0.03, 1))
+    extend = "max" if density.max() > darkest else "neither"
+    bar = figure.colorbar(shades, cax=beside, format=percent, extend=extend)
     bar.set_label("POA per km²", color=MUTED, fontsize=9)
     bar.ax.tick_params(labelsize=8, length=0, labelcolor=INK)
     bar.ax.spines[:].set_visible(False)

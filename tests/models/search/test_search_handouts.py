@@ -174,6 +174,16 @@ def test_a_page_gives_the_figures_of_the_whole_patch():
     assert rows(page, "positions")[0][2] == "32U 0598000E 6137900N"
 
 
+@pytest.mark.parametrize("count", [3, 12])
+def test_names_that_have_no_room_on_the_map_are_in_the_table(count):
+    names = [f"{'Upper Wolf Creek basin' * (count == 3)}{n}" for n in range(count)]
+    segments = Segments(names, 0.05, 1, outlines=grid().outlines[:count])
+    (page,) = pages(handout_files("Search", segments, [briefing("A", range(count), is_timed=True)]))
+    marks, listed = zip(*(row[0].split(" ", 1) for row in rows(page, "work")), strict=True)
+    assert ", ".join(listed) == ", ".join(names)
+    assert set(marks) <= {text.text for text in page.iter("text")}
+
+
 def test_times_of_day_follow_the_clocks_when_they_change():
     start = datetime(2025, 3, 30, 1, tzinfo=ZoneInfo("Europe/Oslo"))
     team = briefing("Boat", [0, 1, 2], 0.75, is_timed=True, start=start)

@@ -101,7 +101,7 @@ class TeamMaps:
             _draw_way(sketch, sketch.place(np.array([start, *middles[grouping == "segment" :]])))
         for zone, middle in zip(zones, middles, strict=True):
             if grouping == "segment" or len(zones) > 1:
-                sketch.label(sketch.place(middle), short(zone.name, _LONGEST_NAME), "zone")
+                sketch.label(sketch.place(middle), short(zone.mark, _LONGEST_NAME), "zone")
 
     def _draw_landmarks(self, sketch: Sketch) -> None:
         places = {name: sketch.place(km) for name, km in self._atlas.landmarks.items()}
