@@ -50,6 +50,8 @@ class Asked(NamedTuple):
     start_fault: str = ""  # why the start only stands in for today's plan
     groups: tuple[tuple[str, frozenset[Any]], ...] = ()  # a resource, and the classes of a Group
     one_history: bool = False  # no run showed noise, yet the user has not said that there is none
+    from_scratch: bool = False  # nobody holds a baseline's units, so the report shows no moves
+    has_moves: bool = True  # False where amounts are shares of units, which cannot be moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +188,7 @@ class Frontier:
     _shown: float  # the value whose plan the result holds
     _kind: str  # "resource", "spend", "moves", or a target's end: "at_least" or "at_most"
     _result: Result
+    _answers: tuple[str, ...] = ()  # to what was asked of the curve, where a model's planner knows
 
     @property
     def summary(self) -> str:

@@ -148,7 +148,8 @@ def run(
 def frontier(
     scenario: ScenarioPath,
     vary: Annotated[
-        str, typer.Argument(metavar="VARY", help="A resource, spend, moves, or a target's output.")
+        str,
+        typer.Argument(metavar="VARY", help="A resource, spend, moves, a target's output, or pos."),
     ],
     values: Annotated[
         list[str],
@@ -195,6 +196,37 @@ def evaluate(
 ) -> None:
     """Evaluate a plan of your own beside the baselines."""
     _invoke(locals())
+
+
+@app.command("next")
+def next_period(
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULTS", help="The results folder of the last period.")
+    ],
+    reports: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[REPORTS]...",
+            help="GPX tracks, tables of POD, or folders of them. Default: all went as planned.",
+        ),
+    ] = None,
+    pause_hours: Annotated[
+        float,
+        typer.Option(metavar="HOURS", help="From the end of that period to the start of the next."),
+    ] = 0,
+    budget: Budget = None,
+    seed: Seed = None,
+    confirm: Confirm = None,
+    workers: Workers = None,
+    out: Out = None,
+    json: Json = False,
+) -> None:
+    """Plan a search's next period, after one that found nothing."""
+    from allocator.cli.following import write_next
+
+    flags: dict[str, Any] = {"budget": budget, "seed": seed, "confirm": confirm, "workers": workers}
+    flags |= {"out": out, "json": json, "resume": False, "overwrite": False, "scheduler": None}
+    _invoke({"scenario": write_next(results, reports or (), pause_hours), **flags})
 
 
 def _invoke(arguments: dict[str, Any]) -> None:

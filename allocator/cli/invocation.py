@@ -1,7 +1,7 @@
 """`allocator run`, `frontier` and `evaluate`: from a scenario to a folder of results."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -70,7 +70,8 @@ class Invocation:
         try:
             with output_to_stderr():
                 findings = self._find(scenario.study, plan, options, folder)
-                findings = replace(findings, notes=(*scenario.notes, *findings.notes))
+                notes = [note for note in scenario.notes if note not in findings.result.warnings]
+                findings = replace(findings, notes=(*notes, *findings.notes))
                 origin = self._origin(scenario, folder.manifest, options)
             if findings.result.stopped == "interrupted" and findings.scene is None:
                 origin = replace(origin, draw=None)  # the model may have nothing to draw from
@@ -81,7 +82,7 @@ class Invocation:
 
     def _read(self) -> tuple[Scenario, pd.DataFrame | None]:
         scenario = load_scenario(self.scenario_path)
-        if self.vary is not None and not _has_frontiers(scenario.study):
+        if self.vary is not None and not _frontier_of(scenario.study):
             raise InputError(
                 f"The model {scenario.kind!r} has a planner of its own, which draws no "
                 "frontier. Use allocator run once for each value."
@@ -130,9 +131,8 @@ class Invocation:
             else:
                 running["workers"] = self.flags["workers"] or every_core()
             try:
-                if self.vary is not None:
-                    assert isinstance(study, ProblemStudy)
-                    return study._frontier(self.vary, self.values, **running, progress=True)
+                if self.vary is not None and (frontier := _frontier_of(study)):
+                    return frontier(self.vary, self.values, **running, progress=True)
                 if plan is None:
                     return study.solve(**running, progress=True)
                 assert self.plan_path is not None
@@ -166,9 +166,11 @@ class Invocation:
         return ["run", self.scenario_path]
 
 
-def _has_frontiers(study: Study) -> bool:
-    """A frontier would pass over whatever a subclass's own `solve` does."""
-    return isinstance(study, ProblemStudy) and type(study).solve is ProblemStudy.solve
+def _frontier_of(study: Study) -> Callable[..., Findings] | None:
+    """The usual frontier would pass over whatever a subclass's own `solve` does."""
+    if isinstance(study, ProblemStudy) and type(study).solve is ProblemStudy.solve:
+        return study._frontier
+    return getattr(study, "frontier", None)
 
 
 def _given(options: Mapping[str, Any], *keys: str) -> dict[str, Any]:

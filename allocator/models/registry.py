@@ -1,6 +1,7 @@
 """What a model is, those installed (ours and others' alike), and the scenarios they ship."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -55,6 +56,8 @@ class Model:
     scenarios: Sequence[Path] = ()
     pictures: Draw | None = None
     read_plan: Callable[[Path, list[str], Any], pd.DataFrame] | None = None
+    # For `allocator next`, and not public: `f(scenario, results, reports, pause_hours)`.
+    _next: Callable[[Path, Path, Sequence[Path], float], AbstractContextManager[Path]] | None = None
 
 
 def model_names() -> list[str]:

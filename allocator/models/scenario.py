@@ -58,10 +58,10 @@ def load_scenario(path: str | Path) -> Scenario:
     source.file(path.name)
     model = _model(shared.get("model"), keys, source)
     common = Source(path, shared).keys(CommonKeys)
-    study = model.read(source)
-    title = common.title or (
+    title = source._title = common.title or (
         path.resolve().parent.name if path.name == SCENARIO_FILE else path.stem
     )
+    study = model.read(source)
     return Scenario(
         common.model, model, title, path, study, source.inputs, source.notes, common.options()
     )

@@ -36,6 +36,7 @@ class Source:
     def __init__(self, path: Path, keys: Mapping[str, Any]) -> None:
         self.path = path
         self._keys = keys
+        self._title = path.stem
         self.inputs: dict[str, str] = {}
         self.paths: dict[str, Path] = {}
         self.notes: list[str] = []

@@ -83,6 +83,7 @@ def curve_summary(curve: Frontier, terms: Terms) -> list[str]:
     ]
     span = f"from {in_full(table.index[0])} to {in_full(table.index[-1])}"
     sentences = [
+        *curve._answers,
         f"{sentence_case(printable(terms.measure))} goes from {first} to {last} as "
         f"{_subject(curve)} goes {span}.",
         f"{sentence_case(change)} {_VERBS[effect]} {'; '.join(ends)}.",

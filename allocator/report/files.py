@@ -22,7 +22,8 @@ from allocator.version import version
 def result_files(findings: Findings, origin: Origin) -> dict[str, bytes]:
     """The files of a results folder, by name."""
     result = findings.result
-    tables = {"allocation": named_rows(result.allocation), "moves": moves(result)}
+    tables = {"allocation": named_rows(result.allocation)}
+    tables |= {"moves": moves(result)} if result._asked.has_moves else {}
     tables |= {"outputs": result.outputs} if result._asked.named else {}
     tables |= curve_sheets(result.frontier) if result.frontier else {}
     return {

@@ -13,7 +13,7 @@ COLUMNS = ["resource", "amount", "from", "to"]
 
 def moves(result: Result) -> pd.DataFrame:
     """Transfers from the leading baseline, largest first. None stands for outside all classes."""
-    if not ranked(result):
+    if not (ranked(result) and result._asked.has_moves):
         return pd.DataFrame(columns=COLUMNS)
     before = result.baselines[ranked(result)[0]].allocation
     before = before.reindex_like(result.allocation).fillna(0).astype(before.dtypes.to_dict())

@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
+
+from allocator.models.search.assignment import Assignment
+from allocator.models.search.operation import Operation
+from allocator.models.search.subject import Floats
+from allocator.models.search.sweeps import Sweeps
+
 
 @dataclass(frozen=True)
 class Leg:
@@ -38,6 +45,8 @@ class Briefing:
         pod: Over the whole patch.
         is_timed: The subject moves meanwhile, so the order and the times matter.
         start: When the period begins, where the scenario says.
+        poa: The chance that the subject is in a segment while the team is.
+        pos: The team's part of the plan's.
     """
 
     team: str
@@ -48,7 +57,32 @@ class Briefing:
     pod: float
     is_timed: bool = False
     start: datetime | None = None
+    poa: float = 0.0
+    pos: float = 0.0
 
     @property
     def hours(self) -> float:
         return sum(leg.hours for leg in self.legs)
+
+
+def briefed(
+    operation: Operation, assignment: Assignment, stays: Sweeps, coverage: Floats, poa: Floats
+) -> Briefing:
+    """For a subject that keeps to its segment, and with no other team there."""
+    t, k, team = assignment[:3]
+    segments, hours, pod = stays.segments, stays.ends - stays.begins, -np.expm1(-stays.depth)
+    width_m, speed_kmh = operation.widths_m[k][segments], operation.speeds_kmh[k][segments]
+    with np.errstate(divide="ignore"):
+        spacing_m = 1000 * operation.segments.area_km2[segments] / (speed_kmh * hours)
+    figures = segments, stays.begins, hours, width_m, speed_kmh, spacing_m, coverage, poa, pod
+    return Briefing(
+        operation.team_names[k][team],
+        operation.kinds[k],
+        t + 1,
+        tuple(Leg(*leg) for leg in zip(*(each.tolist() for each in figures), strict=True)),
+        float(stays.begins[0]),
+        float(np.average(pod, weights=poa) if poa.sum() > 0 else pod.mean()),
+        start=operation.start_of(t),
+        poa=float(poa.sum()),
+        pos=float(poa @ pod),
+    )

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from allocator import Estimate, Result
+from allocator.models.search.assignment import one_segment_each
+from allocator.models.search.briefing import Briefing, briefed
 from allocator.models.search.formula import Floats, Ints
 from allocator.models.search.operation import Operation
 from allocator.models.search.simulation import Tasks, simulate_tasks, tasks_of
+from allocator.models.search.sweeps import Sweeps, depth_of
 from allocator.result import WORTH_COLUMNS
 from allocator.running.journal.identity import fingerprint
 from allocator.running.loop import carry_out
@@ -20,7 +23,7 @@ from allocator.running.tasks.comparison import Compared, Comparison, paired_resu
 from allocator.running.tasks.confirmation import estimate_sum
 
 # The streams of random numbers, by what their runs are for.
-WEIGHTS, CONFIRMATION, SEARCHED = 1, 2, 3
+WEIGHTS, CONFIRMATION, SEARCHED, TRIALS, CHECK = 1, 2, 3, 4, 5
 
 
 class _Change(NamedTuple):
@@ -35,15 +38,20 @@ class _Change(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A result, and its plan's mean POA (there, and not yet found) and POS by period and segment.
+    """A result, and its plan's `teams` by period, segment and type.
 
+    The means by period and segment are POA (there, and not yet found), coverage, POD and POS.
     `unfound` is the chance of being in each segment, unfound, one period after the last.
     """
 
     result: Result
+    teams: Ints | Floats
     poa: Floats
+    coverage: Floats
+    pod: Floats
     pos: Floats
     unfound: Floats
+    briefings: tuple[Briefing, ...]
 
 
 def evaluate_plan(
@@ -57,10 +65,9 @@ def evaluate_plan(
     runs = compared.figures
 
     def with_pos(teams: Ints, tasks: Tasks) -> tuple[pd.DataFrame, Floats]:
-        pos = [formula.found(operation.miss(teams, run)) for run in runs[tasks]]
-        return operation.frame(teams), np.reshape(pos, (-1, 1))
+        return operation.frame(teams), _pos_by_run(operation, teams, runs[tasks])
 
-    good = _succeeded(runs[ours])
+    good = succeeded(runs[ours])
     poa, pos = np.zeros((2, *plan.shape[:2]))
     unfound, share = np.zeros(len(formula.cap)), 1 / max(len(good), 1)
     for miss in map(partial(operation.miss, plan), good) if len(good) else [formula.miss(plan)]:
@@ -73,7 +80,7 @@ def evaluate_plan(
         with_pos(plan, ours),
         {name: with_pos(teams, theirs[name]) for name, teams in baselines.items()},
         maximize=True,
-        estimate=partial(_estimate, operation),
+        estimate=partial(estimate, operation),
         worth=_worth(operation, plan, changes, runs[ours], runs[changed]),
         unassigned={column: n for column, n in zip(operation.columns, left, strict=True) if n},
         seed=options.seed,
@@ -81,7 +88,18 @@ def evaluate_plan(
         warnings=compared.warnings,
         **({} if operation.is_random else {"confirmed": 0}),
     )
-    return Evaluation(result, poa, pos, np.maximum(unfound, 0))
+    coverage = (plan * formula.rate).sum(2)
+    pod = np.divide(pos, poa, out=1 - formula.miss(plan), where=poa > 0)
+    briefings = tuple(_briefings(operation, plan, poa, pod))
+    return Evaluation(result, plan, poa, coverage, pod, pos, np.maximum(unfound, 0), briefings)
+
+
+def pos_runs(operation: Operation, plan: Ints, stream: tuple[int, ...], options: Options) -> Floats:
+    """A column with the POS of each run."""
+    tasks = tasks_of(plan)
+    return _pos_by_run(
+        operation, plan, _compare(operation, [tasks], stream, options).figures[tasks]
+    )
 
 
 def mean_miss(
@@ -91,7 +109,7 @@ def mean_miss(
     if operation.is_exact or not options.confirm:
         return operation.formula.miss(plan)
     tasks = tasks_of(plan)
-    runs = _succeeded(_compare(operation, [tasks], stream, options).figures[tasks])
+    runs = succeeded(_compare(operation, [tasks], stream, options).figures[tasks])
     return operation.miss(plan, np.clip(sum(runs) / len(runs), 0, 1))
 
 
@@ -101,7 +119,7 @@ def _compare(
     """Each task's chance of a miss in each run. With nothing random, the formula is the one run."""
     stream = (options.seed, *stream)
     simulate = partial(simulate_tasks, operation.sorties, stream)
-    inputs = stream, fingerprint([astuple(sortie) for sortie in operation.sorties])
+    inputs = fingerprinted(operation, stream)
     if not operation.is_random:
         if options.journal:  # it gets no run, but is made and checked like any other
             carry_out(Comparison(simulate, [], inputs, replace(options, confirm=0)))
@@ -110,16 +128,37 @@ def _compare(
     return compared._replace(figures={(): np.empty((options.confirm, 0)), **compared.figures})
 
 
+def fingerprinted(operation: Operation, stream: tuple[int, ...]) -> object:
+    """All that a run's figures depend on, besides its plan."""
+    return stream, fingerprint([astuple(sortie) for sortie in operation.sorties])
+
+
+def _pos_by_run(operation: Operation, plan: Ints, runs: Floats) -> Floats:
+    return np.reshape([operation.formula.found(operation.miss(plan, r)) for r in runs], (-1, 1))
+
+
+def _briefings(operation: Operation, plan: Ints, poa: Floats, pod: Floats) -> Iterator[Briefing]:
+    """A segment's depth is shared among its teams as the formula would, so their PODs make its."""
+    formula = operation.formula
+    depths = formula.detection.depth(plan)
+    for each in one_segment_each(plan, formula):
+        t, k, j = each.period, each.kind, np.array(each.segments)
+        part = depths[t, j, k] / plan[t, j, k] / np.maximum(depths[t, j].sum(), 1e-300)
+        sortie, depth = operation.sorties[k], part * depth_of(np.clip(pod[t, j], 0, 1))
+        stay = Sweeps(j, depth, sortie.travel[j], sortie.travel[j] + sortie.window[j])
+        yield briefed(operation, each, stay, sortie.mean_coverage[j], poa[t, j])
+
+
 def _by_formula(operation: Operation, tasks: Tasks) -> Floats:
     teams = np.reshape([teams for _, _, teams in tasks], (-1, len(operation.kinds)))
     return operation.formula.detection.miss(teams, [j for _, j, _ in tasks])[None]
 
 
-def _succeeded(runs: Floats) -> Floats:
+def succeeded(runs: Floats) -> Floats:
     return runs[~np.isnan(runs).any(1)]
 
 
-def _estimate(operation: Operation, samples: Floats) -> Estimate:
+def estimate(operation: Operation, samples: Floats) -> Estimate:
     if operation.is_random:
         return estimate_sum(samples)
     return Estimate._around(round(samples.item(), 15) + 0.0)
@@ -154,6 +193,6 @@ def _worth(
         gains[run] = weights * (miss[periods, segments] - after[run])
     rows = []
     for (t, j, k, step, _), samples in zip(changes, gains.T, strict=True):
-        gain, column = _estimate(operation, samples[:, None]), t * len(operation.kinds) + k
+        gain, column = estimate(operation, samples[:, None]), t * len(operation.kinds) + k
         rows.append([operation.columns[column], step, operation.segments.names[j], *astuple(gain)])
     return pd.DataFrame(rows, columns=WORTH_COLUMNS).dropna()

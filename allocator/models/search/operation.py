@@ -2,8 +2,9 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,8 @@ class Operation:
         textbook: The same with no time lost, and nothing uncertain.
         columns: A plan's headings, period after period.
         cloud: The particles that carry the subject, if it drifts.
-        team_names: By type.
+        team_names, widths_m, speeds_kmh: By type.
+        start: When the first period begins, if that is known.
     """
 
     def __init__(
@@ -50,6 +52,8 @@ class Operation:
         hours: float,
         periods: int,
         motion: Motion | None,
+        cloud: Cloud | None = None,
+        start: datetime | None = None,
     ) -> None:
         self.segments, self.kinds, self.motion = segments, _checked_kinds(resources), motion
         self.hours = positive(hours, "hours")
@@ -62,7 +66,9 @@ class Operation:
                 types.append(compiled(resource, segments, self.hours, self.periods, motion))
         self.resources, self.team_names = tuple(resources.values()), team_names(resources)
         self._mover = Mover(motion, segments, self.periods)
-        self.cloud = self._mover.cloud
+        self.cloud, self.start = cloud or self._mover.cloud, start
+        self.widths_m = [segments._values(r.sweep_width_m, "sweep_width_m") for r in self.resources]
+        self.speeds_kmh = [segments._values(r.speed_kmh, "speed_kmh") for r in self.resources]
         self.sorties, counts, caps, limits = zip(*types, strict=True)
         self.is_random = any(sortie.is_random for sortie in self.sorties)
         self.is_exact = all(sortie.has_closed_form for sortie in self.sorties)
@@ -89,12 +95,26 @@ class Operation:
     def subject_for(self, hours: float, periods: int) -> Subject:
         return self._mover.subject(self.segments, self.cloud, hours, periods)
 
-    def after(self, subject: Subject, miss: list[Floats], pause_hours: float = 0) -> "Operation":
-        """Bayes' rule, for a search with these chances of a miss, by period and state."""
+    def start_of(self, t: int) -> datetime | None:
+        return self.start and self.start + timedelta(hours=t * self.hours)
+
+    def with_teams(
+        self, resources: Sequence[Resource], hours: float | None = None, periods: int | None = None
+    ) -> "Operation":
+        """The same subject, sought by other teams or in other periods."""
+        types = dict(zip(self.kinds, resources, strict=True))
+        hours, periods = hours or self.hours, periods or self.periods
+        return Operation(self.segments, types, hours, periods, self.motion, self.cloud, self.start)
+
+    def after(
+        self, subject: Subject, miss: list[Floats], hours: float, pause_hours: float = 0
+    ) -> "Operation":
+        """Bayes' rule, for periods of `hours` with these chances of a miss by state."""
         left, unfound = subject.present(miss)[-1], 1 - subject.found(miss)
         if not (left.sum() > 0 and unfound > 0):
             raise InputError("After what was searched, no probability is left on the map.")
         left, later = left / max(unfound, left.sum()), copy.copy(self)
+        later.start = self.start and self.start + timedelta(hours=hours * len(miss) + pause_hours)
         if isinstance(subject, Particles):
             cloud: Cloud = replace(subject.clouds[len(miss)], weights=left)
             later.cloud = cloud.later(pause_hours)
@@ -129,6 +149,12 @@ class Operation:
 
     def array(self, plan: pd.DataFrame, periods: int | None = None) -> Ints:
         """A user's plan, in which what is left out is zero. Totals and limits are not checked."""
+        return self.amounts(plan, periods, count).astype(np.int64)
+
+    def amounts(
+        self, plan: pd.DataFrame, periods: int | None, check: Callable[..., float] = number
+    ) -> Floats:
+        """Likewise, but teams may be shared among segments."""
         if not isinstance(plan, pd.DataFrame):
             raise InputError(f"The plan is a {type(plan).__name__}; it must be a DataFrame.")
         for labels in (plan.index, plan.columns):
@@ -137,12 +163,12 @@ class Operation:
         rows = [self.segments._index(name, "The plan") for name in plan.index]
         places = [self._place(heading, periods) for heading in plan.columns]
         periods = periods or max((t + 1 for t, _ in places), default=1)
-        teams = np.zeros((periods, *self.formula.shape[1:]), dtype=np.int64)
+        teams = np.zeros((periods, *self.formula.shape[1:]))
         for (t, k), (heading, column) in zip(places, plan.items(), strict=True):
             for j, (name, value) in zip(rows, column.items(), strict=True):
                 if not pd.isna(value) and value != 0:
                     what = f"{heading!r} for segment {name!r} in the plan"
-                    teams[t, j, k] += count(value, what, 0, MOST_TEAMS)
+                    teams[t, j, k] += check(value, what, 0, MOST_TEAMS)
         return teams
 
     def _place(self, heading: str, periods: int | None) -> tuple[int, int]:

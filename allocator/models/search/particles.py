@@ -113,7 +113,7 @@ class Particles(Subject):
     def summed(self, t: int, mass: Floats) -> Floats:
         if mass.ndim > 1:
             return np.array([self.summed(t, row) for row in mass])
-        return np.bincount(self._cells[t], mass, self.segments + 1)[:-1]
+        return np.bincount(self._cells[t], mass, self.segments + 1)[:-1].astype(float)
 
     def seen(self, t: int, values: Floats, outside: float = 1.0) -> Floats:
         return np.append(values, outside)[self._cells[t]]

@@ -32,8 +32,8 @@ class Plane:
         return (np.column_stack(projected) - self.origin) * self._km_per_unit
 
     def to_degrees(self, km: Floats) -> Floats:
-        projected = np.asarray(km) / self._km_per_unit + self.origin
-        return np.column_stack(self._projection.transform(*projected.T, direction="INVERSE"))
+        x, y = np.transpose(np.asarray(km) / self._km_per_unit + self.origin)
+        return np.column_stack(self._projection.transform(x, y, direction="INVERSE"))
 
     def north_at(self, km: Floats) -> float:
         """Degrees clockwise from the y axis to true north, at one point."""

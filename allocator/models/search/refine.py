@@ -8,6 +8,7 @@ exactly a constant plus a sum over this period's segments: a problem of independ
 import hashlib
 import time
 from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -44,24 +45,34 @@ class _Found:
         return self.weights[j] * (1 - simulate_miss(self.sorties, j, list(share.values()), rng))
 
 
+PlanForm = TypeVar("PlanForm")
+
+
 @dataclass
-class Refinement:
+class Account(Generic[PlanForm]):
     """A plan under refinement. It can be carried out at all times, also after an interruption."""
 
     operation: Operation
-    plan: Ints
+    plan: PlanForm
     spent: float = 0.0
     changed: int = 0  # periods
     failed: int = 0
-    stopped: str = "budget"
+    stopped: str = "solved"
     idleness: tuple[str, ...] = ()  # one period's warning stands for all
     method: dict[str, float | int | str] = field(default_factory=dict)
     history: list[pd.DataFrame] = field(default_factory=list)
 
     def refine(self, options: Options) -> None:
+        """Where simulation has nothing to add, the plan stays as it is."""
+
+
+class Refinement(Account[Ints]):
+    def refine(self, options: Options) -> None:
         """Spend at most `options.budget` runs of the whole operation."""
         operation, periods = self.operation, self.operation.periods
-        self.plan = self.plan.copy()
+        self.plan, self.stopped = self.plan.copy(), "budget"
+        if options.budget < LEAST_BUDGET:
+            return
         began, limit = time.monotonic(), options.time_limit
         # Each period is run for the weights at the outset, and again if it changes.
         runs = min(options.budget // _WEIGHTS_SHARE, _MOST_WEIGHTS) if periods > 1 else 0

@@ -131,7 +131,7 @@ class Router:
             route, j, found = route[kept], j[kept], found[kept]
             routes = np.column_stack([routes[route], j])
             if t < periods[-1]:
-                is_there = subject.seen(t, np.arange(len(self._pod)) + 0.0, -1) == j[:, None]
+                is_there = subject.seen(t, np.arange(len(self._pod), dtype=float), -1) == j[:, None]
                 left = left[route] * missed[t] * (1 - is_there * self._pod[j, None])
                 left = subject.moved(t, left)
         return routes[found.argmax(), 1:]

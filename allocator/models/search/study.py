@@ -1,35 +1,33 @@
 """The search model as the command line and the report use it."""
 
-import time
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from allocator import Problem
-from allocator.checks import number
-from allocator.models.search import simple_plans, wording
-from allocator.models.search.evaluation import SEARCHED, evaluate_plan, mean_miss
-from allocator.models.search.formula import Ints
+from allocator.checks import number, one_of
+from allocator.models.search import wording
+from allocator.models.search.areas.area_tasker import AreaTasker
 from allocator.models.search.motion import Motion
 from allocator.models.search.operation import Operation
-from allocator.models.search.planner import Planned, best_plan
-from allocator.models.search.refine import LEAST_BUDGET, Refinement
+from allocator.models.search.refine import Account
 from allocator.models.search.resources import Resource
 from allocator.models.search.segments import Segments
+from allocator.models.search.subject import Floats, Subject
+from allocator.models.search.sweeps import Sweeps, depth_of
+from allocator.models.search.tasker import MOST_OWN_PLANS, SegmentTasker, Tasker
 from allocator.models.search.tasking import Tasking
+from allocator.models.search.team_frontier import TeamFrontier
 from allocator.report.findings import Findings, Terms
 from allocator.running.options import Options
 
 TERMS = Terms("probability of success", "segment", is_probability=True)
-_SEARCHED_RUNS = Options(confirm=100)
-_PLANNING_SECONDS = 4.0  # the local search does a fixed amount of work
-_MOST_OWN_PLANS = 5  # the answer and its baselines
-_POOL_SECONDS = 2.0  # to start worker processes
-_OVERHEAD = 4.0  # the method's own time, over the simulation's
+_TASKERS: dict[str, type[Tasker[Any]]] = {"segments": SegmentTasker, "areas": AreaTasker}
 
 
 class SearchStudy:
@@ -39,7 +37,8 @@ class SearchStudy:
         resources: Each type of team under its name.
         hours: The length of an operational period.
         periods: How many periods are planned together.
-        motion: How the subject moves between periods. Default: not at all.
+        motion: How the subject moves. Default: not at all.
+        tasking: Each team gets one segment, or with "areas" a connected patch of them.
     """
 
     default_budget = 400
@@ -52,8 +51,13 @@ class SearchStudy:
         hours: float,
         periods: int = 1,
         motion: Motion | None = None,
+        tasking: Literal["segments", "areas"] = "segments",
     ) -> None:
-        self._operation = Operation(segments, resources, hours, periods, motion)
+        one_of(tasking, "tasking", tuple(_TASKERS))
+        self._tasker = _TASKERS[tasking](Operation(segments, resources, hours, periods, motion))
+        self._title = "Search"  # heads the teams' pages
+        self._periods_searched = 0
+        self._warnings: tuple[str, ...] = ()  # about what was searched before
 
     @property
     def segments(self) -> Segments:
@@ -61,7 +65,7 @@ class SearchStudy:
 
     @cached_property
     def problem(self) -> Problem:
-        """The whole operation as one system to maximise. It leaves out any limit on moves."""
+        """The operation as one system to maximise. A team gets one segment, and moves freely."""
         operation = self._operation
         formula = operation.formula
 
@@ -77,135 +81,145 @@ class SearchStudy:
     def after(self, searched: pd.DataFrame) -> "SearchStudy":
         """The study for the next period, once `searched` has found nothing (Bayes' rule).
 
-        `searched` is like a result's allocation, for any number of periods; or it is one period
+        `searched` is like a result's allocation or its table of assignments; or it is one period
         with the column "pod" alone. Segments that it leaves out were not searched.
         """
         operation = self._operation
-        if isinstance(searched, pd.DataFrame) and list(searched.columns) == ["pod"]:
-            pod = self.segments._values(searched["pod"].dropna(), "pod", 0)
-            number(pod.max(), f"pod of segment {self.segments.names[int(pod.argmax())]!r}", 0, 1)
-            miss = 1 - pod[None]
-        else:
-            miss = mean_miss(operation, operation.array(searched), (SEARCHED,), _SEARCHED_RUNS)
-        operation = operation.after(
-            operation.subject_for(operation.hours, len(miss)), operation.formula.by_state(miss)
-        )
-        study = object.__new__(type(self))
-        study._operation = operation
-        return study
+        if not (isinstance(searched, pd.DataFrame) and list(searched.columns) == ["pod"]):
+            return self._updated(*self._tasker.searched(searched), operation.hours)
+        pod = self.segments._values(searched["pod"].dropna(), "pod", 0)
+        number(pod.max(), f"pod of segment {self.segments.names[int(pod.argmax())]!r}", 0, 1)
+        return self._after([Sweeps.untimed(np.flatnonzero(pod), depth_of(pod[pod > 0]))])
 
     def describe(self) -> dict[str, str]:
-        return wording.facts(self._operation)
+        return wording.facts(self._operation, self._tasker.covers_areas, self._tasker.refines)
 
     def likely_seconds(self, budget: int, confirm: int, workers: int) -> float:
         self._options("likely_seconds", {"confirm": confirm})
-        operation = self._operation
-        is_easy = operation.periods == 1 and len(operation.kinds) == 1
-        seconds = (
-            2 + (0 if is_easy else _PLANNING_SECONDS) + 2e-5 * np.prod(operation.formula.shape)
-        )
-        if operation.is_random:
-            plan, began = simple_plans.greedy(operation.formula), time.process_time()
-            for run in range(3):
-                operation.sample_pos(plan, run)
-            each = (time.process_time() - began) / 3
-            seconds += each * (
-                _OVERHEAD * budget * (not operation.is_exact) + _MOST_OWN_PLANS * confirm
-            )
-            seconds += (
-                _POOL_SECONDS * (workers != 1) * (1 + operation.periods * (not operation.is_exact))
-            )
-            seconds += _PLANNING_SECONDS * (not operation.is_textbook and not is_easy)
-        return float(seconds)
+        return self._tasker.likely_seconds(budget, confirm, workers)
 
     def solve(self, **options: Any) -> Findings:
-        """Plan by the formula, refine by simulation unless that is exact, and evaluate the plan.
+        """Plan by the formula, refine by simulation where that can help, and evaluate the plan.
 
         Ctrl-C during the simulation gives the best plan so far, with `stopped == "interrupted"`.
         """
-        checked = self._options("solve", options)
-        operation, planned, budget = self._operation, self._planned, checked.budget
-        baselines = self._baselines(checked.baselines)
-        refinement = Refinement(operation, planned.plan, stopped="solved")
+        checked, account = self._options("solve", options), self._tasker.by_formula()
+        baselines = self._baselines(checked)
         try:
-            if not operation.is_exact:
-                refinement.stopped = "budget"
-                if budget >= LEAST_BUDGET:
-                    refinement.refine(checked)
-            findings = self._findings(refinement.plan, baselines, checked)
+            account.refine(checked)
         except KeyboardInterrupt:
-            refinement.stopped = "interrupted"
+            account.stopped = "interrupted"
+        return self._solved(account, baselines, checked)
+
+    def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
+        """Evaluate a plan like a result's allocation, or like its table of assignments."""
+        checked, tasker = self._options("evaluate", options), self._tasker
+        given, baselines = tasker.read(plan, must_be_feasible=True), self._baselines(checked)
+        baselines.setdefault(wording.formula_name(self._operation), tasker.by_formula().plan)
+        return self._findings(given, baselines, checked)
+
+    def frontier(self, vary: str, values: Iterable[float], **options: Any) -> Findings:
+        """The POS for several numbers of teams, or the fewest teams for a POS.
+
+        `vary` is a resource, or "pos" for all of them in today's proportions. `values` are numbers
+        of teams; or, between 0 and 1, the POS wanted. The curve is `result.frontier`.
+        """
+        checked = self._options("frontier", options)
+        curve = TeamFrontier(self._tasker, vary, values, checked)
+        point = curve.shown
+        study = self._of(point.tasker.operation, point.tasker)
+        findings = study._solved(point.account, study._baselines(checked), checked)
+        return curve.added_to(findings)
+
+    # The members below serve the rest of the package, and are not public.
+
+    @property
+    def _operation(self) -> Operation:
+        return self._tasker.operation
+
+    def _after(
+        self, periods: Sequence[Sweeps], hours: float | None = None, pause_hours: float = 0
+    ) -> "SearchStudy":
+        operation, hours = self._operation, hours or self._operation.hours
+        subject = operation.subject_for(hours, len(periods))
+        miss = [self._tasker.miss(subject, t, hours, each) for t, each in enumerate(periods)]
+        return self._updated(subject, miss, hours, pause_hours)
+
+    def _updated(
+        self, subject: Subject, miss: list[Floats], hours: float, pause_hours: float = 0
+    ) -> "SearchStudy":
+        study = self._of(self._operation.after(subject, miss, hours, pause_hours))
+        study._periods_searched += len(miss)
+        return study
+
+    def _of(self, operation: Operation, tasker: Tasker[Any] | None = None) -> "SearchStudy":
+        study = copy.copy(self)
+        vars(study).pop("problem", None)
+        study._tasker = tasker or type(self._tasker)(operation)
+        return study
+
+    def _options(self, call: str, options: Mapping[str, Any]) -> Options:
+        checked = Options.of(call, options, budget=self.default_budget)
+        if self._operation.is_random:
+            plans = MOST_OWN_PLANS + len(checked.baselines or ())
+            checked.check_confirmation(self._tasker.figures_a_run(), plans, "tasks")
+        return checked
+
+    def _baselines(self, options: Options) -> dict[str, Any]:
+        read, own = self._tasker.read, options.baselines or {}
+        given = {name: read(plan, must_be_feasible=False) for name, plan in own.items()}
+        return self._tasker.baselines() | given
+
+    def _solved(
+        self, account: Account[Any], baselines: dict[str, Any], options: Options
+    ) -> Findings:
+        if account.stopped != "interrupted":
+            try:
+                findings = self._findings(account.plan, baselines, options)
+            except KeyboardInterrupt:
+                account.stopped = "interrupted"
+        if account.stopped == "interrupted":
             findings = self._findings(
-                refinement.plan, baselines, Options(seed=checked.seed, confirm=0)
+                account.plan, baselines, Options(seed=options.seed, confirm=0)
             )
         result = replace(
             findings.result,
-            method=refinement.method or {"name": "formula"},
-            budget=budget,
-            spent=refinement.spent,
-            failed=refinement.failed + findings.result.failed,
-            stopped=refinement.stopped,
-            warnings=(*findings.result.warnings, *refinement.idleness),
+            method=account.method or {"name": "formula"},
+            budget=options.budget,
+            spent=account.spent,
+            failed=account.failed + findings.result.failed,
+            stopped=account.stopped,
+            warnings=(*findings.result.warnings, *account.idleness),
         )
-        if refinement.history:
-            result = replace(result, history=pd.concat(refinement.history, ignore_index=True))
-        notes = (wording.how_found(planned, refinement, budget), *findings.notes)
-        return replace(findings, result=result, notes=notes)
+        if account.history:
+            result = replace(result, history=pd.concat(account.history, ignore_index=True))
+        how = wording.how_found(
+            account, options.budget, self._tasker.refines, self._tasker.is_proven
+        )
+        return replace(findings, result=result, notes=(how, *findings.notes))
 
-    def evaluate(self, plan: pd.DataFrame, **options: Any) -> Findings:
-        """Evaluate a plan like a result's allocation. What it leaves out counts as zero."""
-        checked, teams = self._options("evaluate", options), self._operation.feasible(plan)
-        baselines = self._baselines(checked.baselines)
-        name = "formula" if self._operation.is_textbook else "adjusted formula"
-        baselines.setdefault(name, self._planned.plan)
-        return self._findings(teams, baselines, checked)
-
-    def _options(self, call: str, options: Mapping[str, Any]) -> Options:
-        checked, operation = Options.of(call, options, budget=self.default_budget), self._operation
-        if operation.is_random:
-            tasks = np.minimum(operation.formula.placeable.sum(1), len(self.segments.names)).sum()
-            plans = _MOST_OWN_PLANS + len(checked.baselines or ())
-            checked.check_confirmation(int(tasks), plans, "tasks")
-        return checked
-
-    @cached_property
-    def _planned(self) -> Planned:
-        if self._operation.is_textbook:
-            return self._textbook
-        return best_plan(self._operation.formula, self._textbook.plan)
-
-    @cached_property
-    def _textbook(self) -> Planned:
-        return best_plan(self._operation.textbook)
-
-    def _baselines(self, own: Mapping[str, pd.DataFrame] | None) -> dict[str, Ints]:
-        operation = self._operation
-        plans = {
-            "even": simple_plans.even(operation.formula),
-            "proportional": simple_plans.proportional(operation.formula),
-        }
-        if operation.periods > 1:
-            plans["period by period"] = self._planned.period_by_period
-        if not operation.is_textbook:
-            plans["formula"] = self._textbook.plan
-        given = {name: operation.array(p, operation.periods) for name, p in (own or {}).items()}
-        return plans | given
-
-    def _findings(self, plan: Ints, baselines: dict[str, Ints], options: Options) -> Findings:
-        operation = self._operation
-        evaluation = evaluate_plan(operation, plan, baselines, options)
-        tasking = Tasking(operation, plan, evaluation)
+    def _findings(self, plan: Any, baselines: dict[str, Any], options: Options) -> Findings:
+        operation, tasker = self._operation, self._tasker
+        evaluation = tasker.evaluate(plan, baselines, options)
+        tasking = Tasking(operation, evaluation, tasker.covers_areas)
         figures = {
             "rest_of_world": self.segments.rest_of_world,
             "rest_of_world_if_not_found": tasking.rest_of_world_after(),
             "pos_by_period": evaluation.pos.sum(1).tolist(),
-            "continuous_bound": self._planned.bound,
+            "continuous_bound": tasker.bound(),
+            "hours": operation.hours,
+            "periods_searched": self._periods_searched,
+            "tasking": "areas" if tasker.covers_areas else "segments",
         }
-        cautions = (*wording.cautions(operation, plan), *evaluation.result.warnings)
-        result = replace(evaluation.result, warnings=cautions)
-        exact = self._planned.proven and operation.is_exact
-        notes = tuple(wording.remarks(figures, list(baselines), exact))
-        tables, files = tasking.tables(), tasking.files()
+        result = evaluation.result
+        cautions = (*wording.subject_cautions(operation), *tasker.cautions(evaluation))
+        result = replace(
+            result,
+            warnings=(*self._warnings, *cautions, *result.warnings),
+            _asked=result._asked._replace(from_scratch=True, has_moves=not tasker.covers_areas),
+        )
+        notes = [*wording.remarks(figures, list(baselines), tasker.is_proven)]
+        tables, files = tasking.tables(), tasking.files(self._title, notes)
         return Findings(
-            result, tasking.shown(), TERMS, tables, files, figures, notes, tasking.scene()
+            result, tasking.shown(), TERMS, tables, files, figures, tuple(notes), tasking.scene()
         )

@@ -1,10 +1,10 @@
 """One team's best patch, the other teams being fixed.
 
 At a price p for the team's time, segment j is worth the prize found[j] - p x[j] - its cost in
-`tidiness`. A segment that is only crossed has a negative prize. The best patch is then a maximum-weight
-connected subgraph, which is NP-hard. Here it is the best subtree of a shortest-path tree, by the
-strong pruning of Johnson, Minkoff and Phillips ("The Prize Collecting Steiner Tree Problem: Theory
-and Practice"), and p is bisected until the subtree takes all the team's hours.
+`tidiness`. A segment that is only crossed has a negative prize. The best patch is then a
+maximum-weight connected subgraph, which is NP-hard. Here it is the best subtree of a shortest-path
+tree, found by pruning every branch whose prizes add up to nothing, and p is bisected until the
+subtree takes all the team's hours.
 """
 
 import math
@@ -124,7 +124,7 @@ class PatchSearch:
     def _bisect(
         self, nodes: Ints, graph: sparse.csr_array | None, root: int, price: float, far: int
     ) -> None:
-        """The price that a subtree was chosen at, and its own price, lie either side of the best."""
+        """The best price lies between the one that a subtree was chosen at, and its own."""
         low, high = 0.0, math.inf
         for _ in range(_BISECTIONS):
             whole = self._offer_subtree(nodes, graph, root, price, far)

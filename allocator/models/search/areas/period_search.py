@@ -108,6 +108,14 @@ class PeriodSearch:
         self.work += search.work
         self.put(team, search.best)
 
+    def one_more(self, team: Team) -> Patch | None:
+        """The best patch for a further team, beside those that are on the map."""
+        k, left, search = team[0], self._left(team[0]), self.search(team)
+        search.offer_one_segment()
+        search.grow(left * self._types[k].lone_pod, self._prices[k])
+        search.reshape(self._rng)
+        return search.best
+
     def search(self, team: Team, left: Floats | None = None) -> PatchSearch:
         """For a team that is not on the map. `left` stands in for what the others leave."""
         k, touching = team[0], self._touching.get(team, ())
@@ -192,8 +200,9 @@ class PeriodSearch:
         graph, segments = self._types[team[0]].graph, self.patches[team].segments
         near = np.full(self._teams_in.shape[1], graph is None)
         near[segments] = True
-        for j in segments if graph is not None else ():
-            near[graph.indices[graph.indptr[j] : graph.indptr[j + 1]]] = True
+        if graph is not None:
+            for j in segments:
+                near[graph.indices[graph.indptr[j] : graph.indptr[j + 1]]] = True
         self.work += 3 * len(self.patches)
         return [other for other, patch in self.patches.items() if near[patch.segments].any()]
 

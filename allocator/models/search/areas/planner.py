@@ -143,7 +143,7 @@ class _Sliced(Subject):
         self._cells = cache(self._located)
 
     def summed(self, t: int, mass: Floats) -> Floats:
-        return np.bincount(self._cells(t), mass, self.segments + 1)[:-1]
+        return np.bincount(self._cells(t), mass, self.segments + 1)[:-1].astype(float)
 
     def seen(self, t: int, values: Floats, outside: float = 1.0) -> Floats:
         return np.append(values, outside)[self._cells(t)]

@@ -32,11 +32,8 @@ class Terrain:
 
     def types_of(self, operation: Operation) -> list[TeamType]:
         segments, types = operation.segments, []
-        for k, (resource, sortie) in enumerate(
-            zip(operation.resources, operation.sorties, strict=True)
-        ):
-            speed = np.maximum(segments._values(resource.speed_kmh, "speed_kmh"), 1e-9)
-            crossing = np.sqrt(segments.area_km2) / speed
+        for k, sortie in enumerate(operation.sorties):
+            crossing = np.sqrt(segments.area_km2) / np.maximum(operation.speeds_kmh[k], 1e-9)
             if segments.centres_km is None:
                 crossing = np.minimum(crossing, _LEAST_SHARE * sortie.hours)
             cap = operation.formula.cap[:, k]
@@ -71,7 +68,7 @@ class Terrain:
 
     def in_order(self, segments: Ints, heading: int) -> Ints:
         """The places in `segments` along a creeping line that advances on this heading."""
-        if (centres := self.operation.segments.centres_km) is None:
+        if self.operation.segments.centres_km is None:
             return np.arange(len(segments))
         along, across = self.along(heading)[segments], self.along(heading + HEADINGS // 4)[segments]
         rows = np.unique(along.round(6), return_inverse=True)[1]

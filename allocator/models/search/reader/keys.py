@@ -58,6 +58,7 @@ class MotionKeys(NauticalKeys):
 
 class SearchedKeys(ScenarioKeys):
     files: str | list[str]
+    plan: str | None = None
     hours: float | None = Field(None, gt=0)
     pause_hours: Amount = 0
     resource: str | None = None

@@ -6,6 +6,7 @@ import networkx as nx
 
 from allocator.models.search import Motion
 from allocator.models.search.motion import ROUNDING
+from allocator.models.search.particles import Trajectories
 from allocator.models.search.reader.ground import find_names, means_rest_of_world
 from allocator.models.search.reader.keys import MotionKeys
 from allocator.models.search.segments import REST_OF_WORLD
@@ -21,10 +22,19 @@ def read_neighbours(source: Source, name: str, names: Sequence[str]) -> nx.Graph
     return nx.Graph((names[i], names[j]) for i, j in zip(*ends, strict=True))
 
 
-def read_motion(source: Source, keys: MotionKeys, names: Sequence[str]) -> Motion:
+def read_motion(
+    source: Source, keys: MotionKeys | None, names: Sequence[str], particles: Trajectories | None
+) -> Motion | None:
+    if particles is not None:
+        if keys is not None:
+            raise source.error("the particles already say how the subject moves. Remove [motion].")
+        return Motion(_trajectories=particles) if len(particles.hours) > 1 else None
+    if keys is None:
+        return None
     graph = _motion_graph(source, keys.table, names) if keys.table else None
     with source.located():
-        return Motion(graph, keys.stay, keys.drift_kmh, keys.drift_towards_deg or 0)
+        drift = keys.drift_kmh, keys.drift_towards_deg or 0
+        return Motion(graph, keys.stay, *drift, drift_error_kmh=keys.drift_error_kmh)
 
 
 def _motion_graph(source: Source, name: str, names: Sequence[str]) -> nx.DiGraph:

@@ -1,0 +1,1 @@
+"""Read what was searched without a find: reports, tracks, and plans that were carried out."""
