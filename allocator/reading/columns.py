@@ -83,11 +83,16 @@ def fold(heading: str) -> str:
     return "".join(filter(str.isalnum, text))
 
 
+def without_percent(heading: str) -> str:
+    """A heading such as "POA (%)" without its unit."""
+    return _PERCENT_UNIT.sub("", heading)
+
+
 def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> list[Match]:
     """Every heading that names a column. An alias gives way to the column's own name."""
     own = {fold(column.name): column for column in columns if not column.is_pattern}
     typed = {column.name: column for column in own.values()} | {c.name: c for c in columns}
-    present = {fold(_PERCENT_UNIT.sub("", heading)) for heading in headings}
+    present = {fold(without_percent(heading)) for heading in headings}
     known = {
         fold(alias): column
         for folded, column in own.items()
@@ -102,7 +107,7 @@ def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> list[M
     ]
     matches = []
     for position, heading in enumerate(headings):
-        bare = heading if heading in typed else _PERCENT_UNIT.sub("", heading)
+        bare = heading if heading in typed else without_percent(heading)
         column = typed.get(bare) or known.get(fold(bare))
         if column and column.kind == "any":  # it may be passed on, so it is read as it stands
             bare, column = heading, typed.get(heading) or known.get(fold(heading))

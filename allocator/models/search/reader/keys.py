@@ -120,6 +120,12 @@ class Keys(NauticalKeys):
             raise ValueError(f"{spread[0]} and {spread[1]} both give the probability. Keep one")
         if self.planners and spread:
             raise ValueError(f"planners and {spread[0]} both give the probability. Keep one")
+        if self.planners and not self.table:
+            raise ValueError("planners names columns of a table, and there is none")
+        if self.planners and len(set(self.planners)) < len(self.planners):
+            raise ValueError("planners names a column twice")
+        if self.nested_poa and spread:
+            raise ValueError(f"nested_poa has no use, as {spread[0]} gives the probability")
         if self.cell_m and not spread:
             raise ValueError("cell_m is the side of a cell, and needs a grid, particles or rings")
         if self.crs and not (self.map or self.grid or self.particles):

@@ -13,14 +13,14 @@ from allocator.space import Array
 
 _CORNERS = 360  # of the polygon that stands for a circle; its area is short by 0.005%
 _FEWEST_ACROSS, _MOST_ACROSS = 40, 140  # cells, by default
-_ACROSS_INNERMOST = 4
+_ACROSS_INNERMOST = 8
 _MOST_KM = 2000
 
 
 class Rings:
     """Each ring's share is spread evenly over it."""
 
-    name = "rings"
+    name, moves = "rings", False
 
     def __init__(self, source: Source, keys: Keys, centre: Array) -> None:
         assert keys.rings is not None

@@ -27,6 +27,10 @@ class Surface(Protocol):
     def total(self) -> float:
         """The probability that it holds at the start."""
 
+    @property
+    def moves(self) -> bool:
+        """Whether probability may reach a segment later on."""
+
     def cells(self) -> Segments:
         """Square cells of its own, for where no segments are drawn."""
 

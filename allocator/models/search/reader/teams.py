@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from allocator.errors import InputError, did_you_mean
+from allocator.errors import did_you_mean
 from allocator.models.search import Resource
-from allocator.models.search.reader.geojson import degrees
 from allocator.models.search.reader.ground import Ground
 from allocator.models.search.reader.keys import Keys
+from allocator.reading.header import listed
 from allocator.reading.source import Column, Source
 from allocator.space import Array
 
@@ -27,7 +27,8 @@ def resource_columns(kinds: Iterable[str]) -> list[Column]:
 
 
 def read_resources(source: Source, keys: Keys, ground: Ground) -> dict[str, Resource]:
-    distance = _first(ground.column("distance_km"), _from_base(source, keys, ground))
+    _check_names(source, keys)
+    distance = _first(ground.column("distance_km"), _from_base(ground))
     travels = any(given.travel_kmh for given in keys.resources.values())
     if not travels and not np.isnan(distance).all():
         source.notes.append("Distances from base are not used, as no resource has travel_kmh.")
@@ -81,6 +82,8 @@ def _by_segment(
         return np.full(len(names), given if isinstance(given, int | float) else np.nan, dtype=float)
     terrain = [word.casefold() for word in ground.terrain or [""] * len(names)]
     known = {*names, *terrain, _OTHERS} - {""}
+    renamed = {w: names[j] for w, j in ground.other_names.items() if w.casefold() not in terrain}
+    given = {word if word in known else renamed.get(word, word): n for word, n in given.items()}
     for word in given:
         if word not in known and word.casefold() not in terrain:
             hint = did_you_mean(word, known)
@@ -91,31 +94,31 @@ def _by_segment(
     return np.array([given.get(name, by_terrain.get(kind, others)) for name, kind in pairs], float)
 
 
-def _from_base(source: Source, keys: Keys, ground: Ground) -> Array | float:
+def _from_base(ground: Ground) -> Array | float:
     """Straight-line km from the base to the centre of each segment."""
-    if keys.base is None:
+    if ground.base_km is None:
         return np.nan
-    if ground.segments.centres_km is None:
-        raise source.error("base needs a map, a grid, or the columns x_km and y_km.")
-    try:
-        position = _base_position(keys.base, ground)
-    except InputError as error:
-        raise source.error(f"base: {error}") from None
-    except (TypeError, ValueError):
-        raise source.error(f"base is {keys.base!r}, which gives no pair of coordinates.") from None
-    return np.linalg.norm(ground.segments.centres_km - position, axis=1)
+    return np.linalg.norm(ground.segments.centres_km - ground.base_km, axis=1)
 
 
-def _base_position(base: str | list[float], ground: Ground) -> Array:
-    segments, markers = ground.segments, ground.map.markers if ground.map else {}
-    if not isinstance(base, str):
-        point = np.reshape(base, 2)
-        return ground.map.to_km(degrees([point]))[0] if ground.map else point
-    if ground.map and base in markers:
-        if len(markers[base]) > 1:
-            raise InputError(f"{len(markers[base])} markers have the title {base!r}.")
-        return ground.map.to_km(degrees(markers[base]))[0]
-    if base not in segments.names:
-        hint = did_you_mean(base, [*markers, *segments.names])
-        raise InputError(f"{base!r} is no marker and no segment.{hint}")
-    return segments.centres_km[segments.names.index(base)]
+def _check_names(source: Source, keys: Keys) -> None:
+    """A team with no name, or two with one, would be mixed up on the radio."""
+    owners: dict[str, str] = {}
+    for kind, given in keys.resources.items():
+        if given.names is None:
+            continue
+        key, teams = f"resources.{kind}.names", int(np.max(given.count, initial=0))
+        if len(given.names) < teams:
+            raise source.error(
+                f"{key} lists {len(given.names)}, but count is {teams}. Give each team a name."
+            )
+        if len(given.names) > teams:
+            spare = listed(given.names[teams:])
+            source.notes.append(f"{key}: count is {teams}, so no task goes to {spare}.")
+        for name in given.names:
+            if not (word := " ".join(name.casefold().split())):
+                raise source.error(f"{key} holds a blank name.")
+            if word in owners:
+                again = "twice" if owners[word] == key else f"and so does {owners[word]}"
+                raise source.error(f"{key} holds {name!r} {again}. Names must differ.")
+            owners[word] = key

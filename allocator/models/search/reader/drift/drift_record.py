@@ -12,7 +12,7 @@ from allocator.space import Array
 ADRIFT, ASHORE, GONE = 0, 1, 2
 _WORDS = {
     ADRIFT: "active adrift afloat drifting floating inwater water moving ok alive",
-    ASHORE: "stranded seededonland beached ashore aground grounded onland land landed",
+    ASHORE: "stranded shipstranded seededonland beached ashore aground grounded onland land landed",
     GONE: "outside missingdata retired offmap offmaps outofbounds deactivated sunk seafloor",
 }
 _FATES = {word: fate for fate, words in _WORDS.items() for word in words.split()}

@@ -1,5 +1,6 @@
 """Particles from NetCDF as OpenDrift writes it: lon, lat and status, by trajectory and time."""
 
+import re
 from datetime import UTC
 from types import ModuleType
 from typing import Any
@@ -16,6 +17,8 @@ from allocator.space import Array
 
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _WEIGHTS = ("weight", "probability", "poa")
+# Spaces part the meanings, yet these of OpenDrift's hold spaces themselves.
+_PHRASES = re.compile(r"ship stranded|too far \w+")
 _FILL = 1e30  # some versions leave NetCDF's fill value, 9.97e36, undeclared
 
 
@@ -75,15 +78,18 @@ def _record(netcdf: ModuleType, variables: dict[str, Any], name: str) -> DriftRe
 
 def _fates(status: Any, codes: Array, name: str) -> np.ndarray:
     """OpenDrift numbers the reasons as they first occur in a run, so only the words tell."""
-    words = str(getattr(status, "flag_meanings", "active")).split()
+    phrases = str(getattr(status, "flag_meanings", "active"))
+    words = _PHRASES.sub(lambda phrase: phrase[0].replace(" ", "_"), phrases).split()
     numbers = np.ravel(getattr(status, "flag_values", range(len(words)))).tolist()
-    meanings = dict(zip(numbers, words, strict=False))
+    meanings = (
+        dict(zip(numbers, words, strict=True)) if len(numbers) == len(words) else {0: "active"}
+    )
     fates = np.full(codes.shape, ADRIFT)
     for code in np.unique(codes[codes >= 0]):
         if code not in meanings:
             raise InputError(
                 f"{name}: flag_meanings does not say what status {code:g} is, so stranded "
-                "particles cannot be told from lost ones. Let the drift model finish its run."
+                "particles cannot be told from lost ones. It needs one word for each status."
             )
         fate = fate_of(meanings[code])
         fates[codes == code] = (GONE if code else ADRIFT) if fate is None else fate

@@ -29,6 +29,8 @@ _RIM_POINTS = 33
 
 
 class RasterSurface:
+    moves = False
+
     def __init__(self, source: Source, keys: Keys, name: str) -> None:
         raster = placed(source, keys, name, open_raster(source, keys, name))
         assert raster.affine is not None

@@ -17,8 +17,8 @@ from allocator.space import Array
 _LONGITUDE, _LATITUDE = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
 _VALUES = ("z", "value", "probability", "prob", "p", "weight", "band1", "grid_code")
 _COLUMNS = [
-    Column("x", aliases=(*_LONGITUDE, "easting", "east", "x_m"), minimum=-math.inf),
-    Column("y", aliases=(*_LATITUDE, "northing", "north", "y_m"), minimum=-math.inf),
+    Column("x", aliases=(*_LONGITUDE, "easting", "east", "x_m", "x_km"), minimum=-math.inf),
+    Column("y", aliases=(*_LATITUDE, "northing", "north", "y_m", "y_km"), minimum=-math.inf),
     Column("poa", required=False, aliases=_VALUES, minimum=-math.inf),
 ]
 _OFF_CENTRE = 0.1  # of a cell: coordinates are often rounded
@@ -42,6 +42,7 @@ def headed_points(path: Path, notes: list[str]) -> Raster | None:
             "a column holds each cell's probability, head it poa."
         )
     points = np.column_stack([table.numbers(key) for key in ("x", "y", "poa")])
+    points[:, :2] *= [1000 if fold(table.keys[key]).endswith("km") else 1 for key in "xy"]
     raster = _on_lattice(points) or _refuse_scatter(path.name)
     in_degrees = fold(table.keys["x"]) in _LONGITUDE
     return Raster(raster.values, raster.affine, WGS84 if in_degrees else None)

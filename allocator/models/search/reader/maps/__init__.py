@@ -1,0 +1,1 @@
+"""Segments as they are drawn on a map: its file formats, and what its features mean."""
