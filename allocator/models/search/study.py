@@ -218,7 +218,7 @@ class SearchStudy:
             warnings=(*self._warnings, *cautions, *result.warnings),
             _asked=result._asked._replace(from_scratch=True, has_moves=not tasker.covers_areas),
         )
-        notes = [*wording.remarks(figures, list(baselines), tasker.is_proven)]
+        notes = [*wording.remarks(operation, figures, list(baselines), tasker.is_proven)]
         tables, files = tasking.tables(), tasking.files(self._title, notes)
         return Findings(
             result, tasking.shown(), TERMS, tables, files, figures, tuple(notes), tasking.scene()

@@ -20,7 +20,7 @@ _FAR_DRIFT = 0.5  # of a usual segment's width, in one period
 _BASELINES = {
     "formula": 'The "formula" plan is the best if no time is lost and nothing is uncertain.',
     "adjusted formula": 'The "adjusted formula" plan allows for lost time and uncertainty.',
-    "one segment each": 'The "one segment each" plan is the best that keeps each team to one.',
+    "one segment each": 'The "one segment each" plan is the best found with no team in two.',
     "period by period": 'The "period by period" plan makes the most of each period in turn.',
 }
 
@@ -123,8 +123,14 @@ def how_found(account: Account[Any], budget: int, refines: bool, is_proven: bool
     return f"{start}. Simulation then found a better one{where}."
 
 
-def remarks(figures: Mapping[str, Any], baselines: list[str], exact: bool) -> Iterator[str]:
-    yield from (_BASELINES[name] for name in baselines if name in _BASELINES)
+def remarks(
+    operation: Operation, figures: Mapping[str, Any], baselines: list[str], exact: bool
+) -> Iterator[str]:
+    meanings = dict(_BASELINES)
+    if figures["tasking"] == "areas" and operation.cloud:
+        name = formula_name(operation)
+        meanings[name] = f'The "{name}" plan is blind to when a team is in each of its segments.'
+    yield from (meanings[name] for name in baselines if name in meanings)
     if not exact:
         yield (
             "Even teams split into fractions and free to go anywhere could not raise the "

@@ -37,7 +37,6 @@ from allocator.running.options import Options
 
 _USUAL_LEGS = 10  # in a patch; for estimates alone
 _SECONDS_A_TEAM, _SECONDS_A_RIVAL, _SECONDS_A_RUN = 0.1, 0.004, 3e-4  # the last for each team
-_TEXTBOOK_EFFORT = 0.5
 
 
 class AreaTasker(Tasker[Plan]):
@@ -67,7 +66,7 @@ class AreaTasker(Tasker[Plan]):
         if operation.periods > 1:
             plans["period by period"] = self._planned.period_by_period
         if not operation.is_textbook:
-            planner = AreaPlanner(self._terrain, textbook_types(self._terrain), _TEXTBOOK_EFFORT)
+            planner = AreaPlanner(self._terrain, textbook_types(self._terrain))
             plans["formula"] = planner.best(self._one_segment_each).plan
         if self.refines:
             plans[wording.formula_name(operation)] = self._planned.plan

@@ -27,15 +27,13 @@ class PlannedAreas(NamedTuple):
 
 
 class AreaPlanner:
-    """`types` may stand in for the terrain's own. `effort` scales how long it may look."""
+    """`types` may stand in for the terrain's own."""
 
-    def __init__(
-        self, terrain: Terrain, types: Sequence[TeamType] | None = None, effort: float = 1.0
-    ) -> None:
+    def __init__(self, terrain: Terrain, types: Sequence[TeamType] | None = None) -> None:
         self._terrain, self._subject = terrain, terrain.subject
         self._types = types or terrain.types
         self._counts = terrain.operation.formula.counts
-        self._rng, self._work = np.random.default_rng(0), effort * WORK
+        self._rng, self._work = np.random.default_rng(0), WORK
         self._exposure = cache(terrain.exposure)
 
     def best(self, rival: Plan) -> PlannedAreas:

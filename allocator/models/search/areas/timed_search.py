@@ -32,7 +32,7 @@ from allocator.running.options import Options
 _RUNS = 4  # of each rival, where runs are random
 _CHECK_SHARE, _MOST_CHECKS = 12, 200  # so much of the budget runs each of the two plans
 _RIVALS = 6  # for each assignment in a round, or fewer to fit the budget
-_TRIFLE = 1e-4  # of the POS: a round that gains less is idle
+_TRIFLE = 1e-3  # of the POS: a round that gains less is idle
 _MOST_IDLE, _MOST_ROUNDS = 3, 40
 _MOST_TRIALS = 3000  # rivals in all: some tens of seconds
 _LEAST_MISS = 1e-9  # so that a team's own misses can be divided out again

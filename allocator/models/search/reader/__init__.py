@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from allocator.errors import located
 from allocator.models.registry import SCENARIOS, Model
 from allocator.models.search import SearchStudy
 from allocator.models.search.pictures import pictures

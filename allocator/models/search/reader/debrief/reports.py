@@ -140,7 +140,7 @@ def _of_hours(shift: Shift, table: Table, segments: Ints, wanted: np.ndarray) ->
     depth = depth_of(table.numbers("expected_pod")) * np.where(np.isnan(done), hours > 0, done)
     depth[~np.isnan(width_m) | np.isnan(hours)] = np.nan
     teams, kinds = _teams(table), table.texts("resource")
-    for row in np.flatnonzero(wanted & np.isnan(depth)):
+    for row in np.flatnonzero(wanted & np.isnan(depth)).tolist():
         if np.isnan(hours[row]):
             raise _says_nothing(shift, table, row)
         team, kind, j = shift.team_in(teams[row]), unguarded(kinds[row]), segments[row]
@@ -235,8 +235,8 @@ def _of_counts(
             f"{hours:g} hours, with today's sweep widths and speeds. If that is not so, add a "
             "column 'hours' or 'pod', or name that run's assignments.csv instead."
         )
-    t, j = np.nonzero(depth + (np.arange(depth.shape[1]) == 0))  # an idle period still passes
-    return Work(Sweeps.untimed(j, depth[t, j]), periods.min() + t, [""] * len(j))
+    when, j = np.nonzero(depth + (np.arange(depth.shape[1]) == 0))  # an idle period still passes
+    return Work(Sweeps.untimed(j, depth[when, j]), periods.min() + when, [""] * len(j))
 
 
 def _refuse_other_counts(shift: Shift, table: Table) -> None:

@@ -22,7 +22,7 @@ _TRACKS = ".gpx"
 def after_searched(source: Source, keys: Keys, ground: Ground, study: SearchStudy) -> SearchStudy:
     warnings: list[str] = []
     for given in keys.searched if isinstance(keys.searched, list) else [keys.searched]:
-        entry = SearchedKeys(files=given) if isinstance(given, str) else given
+        entry = SearchedKeys(files=given, hours=None) if isinstance(given, str) else given
         if entry.resource is not None:
             with source.located():
                 known(entry.resource, study._operation.kinds, "searched", "resource")

@@ -64,7 +64,7 @@ class Shift:
         )
         stems = {kind.removesuffix("s"): kind for kind in kinds} | {kind: kind for kind in kinds}
         kind = self.planned_kinds.get(team) or own or self.keys.resource
-        kind = kind or stems.get(_named(list(stems), texts)) or (len(kinds) == 1 and kinds[0])
+        kind = kind or stems.get(_named(list(stems), texts)) or kinds[0] * (len(kinds) == 1)
         return kinds.index(kind) if kind in kinds else None
 
     def depth(self, k: int | None, coverage: Floats) -> Floats:
