@@ -87,7 +87,7 @@ DATED = table([f"2025-06-30 {hour}:00" for hour in (12, 13, 14)])
         ("", HOURLY.replace("id,", "what,"), "needs a column 'particle'"),
         ("", HOURLY.replace("hours", "step"), "row 5.*twice for one time"),
         ("", HOURLY.replace("lon,lat", "x,y"), "has x and y.*crs"),
-        ("", table([0, 3600, 7200]), "too far for hours"),
+        ("", table([45838.5, 45838.625]), "could be seconds, hours or a spreadsheet's days"),
         ("", table([f"01/02/2025 {hour}:00" for hour in (12, 13)]), "day or the month first"),
         ("", "lon,lat\n9,55\n55,120", "row 3, column 'lat'"),
         ("", "lon,lat,status\n9,55,1", "no known status"),

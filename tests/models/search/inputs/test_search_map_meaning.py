@@ -53,6 +53,16 @@ def test_a_comment_whose_poa_is_in_doubt_is_refused(read, text):
         read(COMMENTS, m_json=commented(text))
 
 
+@pytest.mark.parametrize("keys", [MAP, COMMENTS])
+def test_figures_in_the_comments_of_markers_and_tracks_are_no_poa(read, keys):
+    others = [
+        feature("Clue", Point(3, 3), description="1430"),
+        feature("Hut", Point(2, 3), description="High POA area, 0.5 km from the road"),
+        feature("Track", PATH, description="Battery 40%"),
+    ]
+    assert read(keys, m_json=commented("POA 50%") + others).segments.names == ("A", "B")
+
+
 def test_a_poa_in_a_comment_counts_beside_those_in_properties(read):
     features = [feature("A", WEST, poa=0.5), feature("B", EAST, description="POA 30%")]
     assert read(MAP, m_json=features).segments.poa == pytest.approx([0.5, 0.3])

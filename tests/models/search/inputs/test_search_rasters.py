@@ -73,6 +73,13 @@ def test_a_raster_that_begins_in_the_south_is_turned_over(read, tmp_path):
     check(read(keys + 'first_row = "south"').segments)
 
 
+@pytest.mark.filterwarnings("ignore:.*(geotransform|identity)")
+def test_a_world_file_places_a_plain_tiff(read, tmp_path):
+    write(tmp_path / "g.tif", affine=(1, 0, 0, 0, 1, 0), crs=None)
+    world = f"1000\n0\n0\n-1000\n{EAST + 500}\n{NORTH + 1500}\n"
+    check(read(f'grid = "g.tif"\n{CRS}', g_tfw=world).segments)
+
+
 def test_a_header_may_place_the_centre_of_the_first_cell(read):
     header = f"NCOLS 3\nNROWS 2\nXLLCENTER {EAST + 500}\nYLLCENTER {NORTH + 500}\nCELLSIZE 1000\n"
     cells = "0,0625 0,125 -9999 0,5\n0,1875 0,125"
@@ -155,6 +162,23 @@ def test_a_map_of_markers_only_leaves_the_cells_as_segments(read, tmp_path):
     ground = read(keys, TEAMS + "travel_kmh = 4", m_json=markers)
     check(ground.segments)
     assert ground.teams.distance_km[[0, 3]] == pytest.approx([4, 3])
+
+
+@pytest.mark.parametrize(
+    "rows", ["0,0,1\n0,5,1\n5,0,1\n5,5,2", "5.1,9.2\n5.3,9.5\n5.2,9.1\n5.5,9.3"]
+)
+def test_a_narrow_grid_of_weights_is_no_list_of_points(read, rows):
+    weights = np.array(rows.replace("\n", ",").split(","), dtype=float)
+    poa = read(CSV + 'poa_as = "weight"', g_csv=rows).segments.poa
+    assert poa == pytest.approx(weights / weights.sum())
+
+
+@pytest.mark.parametrize(("middle", "spread"), [((12, 34), 1.5), ((12.5, 12.5), 0.02)])
+def test_positions_with_no_header_are_no_weights(read, tmp_path, middle, spread):
+    points = np.random.default_rng(2).normal(middle, spread, (30, 2))
+    np.savetxt(tmp_path / "g.csv", points, "%.4f", ",")
+    with pytest.raises(InputError, match="columns 1 and 2 look like coordinates"):
+        read(CSV + 'poa_as = "weight"')
 
 
 ASC = "ncols 2\nnrows 1\nxllcorner 9\nyllcorner 55\ncellsize 0.01\n"

@@ -119,7 +119,7 @@ class Cloud:
             "have no position at the start, and are in the rest of the world (ROW) while they have "
             "none": np.isnan(self._at_start[:, 0]),
             "end before the file does without stranding, and then join the rest of the world "
-            "(ROW)": absent[-1] & ~np.isnan(self._at_start[:, 0]),
+            "(ROW)": absent[-1] & ~absent[self._hours >= 0].all(0),
         }
         for fate, these in groups.items():
             if these.any():

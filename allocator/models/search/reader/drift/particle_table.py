@@ -35,7 +35,6 @@ _COLUMNS = [
     Column("poa", required=False, aliases=("probability", "prob")),
     Column("status", "text", required=False, aliases=("state",)),
 ]
-_LONGEST_STEP_HOURS = 24
 
 
 def read_particle_table(source: Source, keys: Keys, name: str) -> DriftRecord:
@@ -44,7 +43,7 @@ def read_particle_table(source: Source, keys: Keys, name: str) -> DriftRecord:
     if not {"lon", "lat"} <= {match.key for match in header.matches}:
         raise InputError(f"{name} needs a header with the columns 'lon' and 'lat'.")
     table = table_under(header, _COLUMNS, source.notes)
-    times, first_time = _times(table, source.notes)
+    times, first_time = _times(table)
     hours, step = np.unique(times, return_inverse=True)
     particle = _particles(table, step)
     shape = (len(hours), int(particle.max()) + 1)
@@ -87,7 +86,7 @@ def _degrees(source: Source, keys: Keys, table: Table) -> Array:
     return points
 
 
-def _times(table: Table, notes: list[str]) -> tuple[Array, datetime | None]:
+def _times(table: Table) -> tuple[Array, datetime | None]:
     """Hours by row, and the date from which they count."""
     dated = [key for key in ("date", "time") if key in table and not table.is_numeric(key)]
     counted = next((key for key in ("hours", "time") if table.is_numeric(key)), None)
@@ -95,18 +94,21 @@ def _times(table: Table, notes: list[str]) -> tuple[Array, datetime | None]:
         cells = [" ".join(parts) for parts in zip(*map(table.texts, dated), strict=True)]
         dates = _dates(table, dated[0], cells)
         if counted and (dates == dates.normalize()).all():  # a day, and the hour of that day
-            dates += pd.to_timedelta(table.filled(counted), unit="h")
+            hours = table.filled(counted)
+            for row in np.flatnonzero(hours > 24)[:1]:
+                raise table.error(row, counted, "is no hour of that day. Write it as 14:00")
+            dates += pd.to_timedelta(hours, unit="h")
         return ((dates - dates.min()).total_seconds() / 3600).to_numpy(), dates.min()
     if counted is None:
         return np.zeros(len(table)), None
     hours = table.filled(counted)
     if counted == "time" and np.ptp(hours):
-        if (step := np.diff(np.unique(hours)).min()) > _LONGEST_STEP_HOURS:
-            raise InputError(
-                f"{table.name}: the times are {step:,.9g} apart, which is too far for hours. Give "
-                "them as dates, or in hours under the heading 'hours'."
-            )
-        notes.append(f"{table.name}: the column {table.keys['time']!r} was read as hours.")
+        raise table.error(
+            int(hours.argmax()),
+            counted,
+            "could be seconds, hours or a spreadsheet's days. Give times as 2025-06-30 14:00, or "
+            "in hours under the heading 'hours'",
+        )
     return hours, None
 
 
@@ -138,7 +140,7 @@ def _fates(table: Table, has_position: np.ndarray) -> list[int]:
     }
     for row, cell in enumerate(cells):
         if meanings[cell] is None and has_position[row]:
-            fault = "is no known status. Write active, stranded or outside"
+            fault = "is no known status. Write active, stranded or outside, or give the NetCDF file"
             raise table.error(row, "status", fault)
     return [meanings[cell] or ADRIFT for cell in cells]
 

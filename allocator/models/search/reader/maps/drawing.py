@@ -23,7 +23,7 @@ from allocator.space import Array
 POLYGON, LINE, MARKER, NOTHING = "polygon", "line", "marker", "feature with no area"
 _TITLES = ("title", "name", "segment", "label", "letter", "number")
 _LEAST_KM2 = 1e-8
-_UNREADABLE = (TypeError, ValueError, LookupError, RecursionError, ShapelyError)
+_UNREADABLE = (TypeError, ValueError, LookupError, OverflowError, RecursionError, ShapelyError)
 
 
 @dataclass(eq=False)

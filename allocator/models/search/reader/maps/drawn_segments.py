@@ -138,7 +138,8 @@ class DrawnSegments:
         for figure in self._with_poa(self._left_out())[:1]:
             raise InputError(
                 f"{self._name}: {figure.name!r} has a POA, but is a {figure.kind} and cannot be "
-                "searched. Draw it as a polygon or a line, or take its POA away."
+                "searched. Draw it as a polygon or a line, or take the POA out of its properties "
+                "and its description."
             )
         stated = [stated_poa(figure, self._keys, self._name) for figure in self.figures]
         has, said = np.array([each is not None for each in stated]), list(filter(None, stated))

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocator.errors import InputError
 from allocator.models.search.reader.keys import Keys
-from allocator.models.search.reader.maps.drawing import Figure
+from allocator.models.search.reader.maps.drawing import LINE, POLYGON, Figure
 from allocator.models.search.reader.maps.layer import as_text
 from allocator.models.search.reader.nautical import twin_of, with_twins
 from allocator.reading.columns import Column, fold
@@ -25,6 +25,7 @@ _LABELLED = re.compile(
     r"(?P<second>\s*(?:[-–—=]*[>→/]|[-–—](?! )|[(,;.]?\s*(?:to|or|now|was|then)\b)\s*\.?\d)?",
     re.IGNORECASE,
 )
+_FIGURE_NEARBY = re.compile(r"[^.;\n]{0,30}?(?:\d\s?%|\b0[.,]\d+\b(?! ?(?:k?m|mi|nm)))")
 _HINT_OF_POA = re.compile(r"%|probabilit", re.IGNORECASE)
 _POD = re.compile(r"\bpod\b[\s:=]*[\d.,]+\s?%|probability of detection", re.IGNORECASE)
 _SHAPEFILE_LETTERS = 10
@@ -47,7 +48,7 @@ def stated_poa(figure: Figure, keys: Keys, name: str) -> Stated | None:
         try:
             if fold(key) not in _PROSE:
                 return _labelled(text) or _plain(text)
-            return _in_comment(text) if is_chosen else _labelled(text)
+            return _in_comment(figure, text) if is_chosen else _labelled(text)
         except InputError as error:
             raise InputError(
                 f"{name}: the {key} of {figure.name!r} is {given!r:.60}; {error}"
@@ -55,11 +56,13 @@ def stated_poa(figure: Figure, keys: Keys, name: str) -> Stated | None:
     return None
 
 
-def _in_comment(text: str) -> Stated | None:
-    """None for an ordinary comment."""
-    if readings(text).is_number:
+def _in_comment(figure: Figure, text: str) -> Stated | None:
+    """None for an ordinary comment. Markers and tracks have many, with all sorts of figures."""
+    if readings(text).is_number and (figure.kind in (POLYGON, LINE) or text.endswith("%")):
         return _plain(text)
     stated = _labelled(text)
+    if figure.kind != POLYGON and not figure.is_assignment:
+        return stated
     says_more = _HINT_OF_POA.search(_POD.sub("", text)) or (
         _MENTION.search(text) and re.search(r"\d", text)
     )
@@ -76,7 +79,7 @@ def _labelled(text: str) -> Stated | None:
             raise InputError("it gives more than one figure for the POA. Keep the one that holds.")
         if found:
             figures.add(_plain(found["number"] + "%" * bool(found["unit"] or found["sign"])))
-        elif re.match(r"[^.;\n]{0,30}?(\d\s?%|\d[.,]\d)", after):
+        elif _FIGURE_NEARBY.match(after):
             raise InputError("its POA cannot be made out. Give one figure, as 'POA: 12%'.")
     if len(figures) > 1:
         raise InputError("it gives more than one figure for the POA. Keep the one that holds.")

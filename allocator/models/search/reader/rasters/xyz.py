@@ -24,6 +24,8 @@ _COLUMNS = [
 _OFF_CENTRE = 0.1  # of a cell: coordinates are often rounded
 _SAME_LINE = 1e-7  # of the whole width
 _FEWEST_POINTS, _MOST_COLUMNS = 4, 6  # of a list of positions with no header
+_LONG_LIST = 20  # rows
+_LEAST_METRES = 1e4
 _NARROW = 0.05  # of their size: how little the coordinates of one search differ
 
 
@@ -53,7 +55,9 @@ def bare_points(values: Array, name: str, notes: list[str]) -> Raster | None:
     rows, columns = values.shape
     if columns == 3 and name.lower().removesuffix(".gz").endswith(".xyz"):
         return _on_lattice(values) or _refuse_scatter(name)
-    if columns == 3 and rows >= _FEWEST_POINTS and np.abs(values[:, :2]).max() > 1:
+    # Four rows of small weights can form a lattice by chance.
+    largest_weight = 1 if rows > _FEWEST_POINTS or (values[:, :2] % 1).any() else 100
+    if columns == 3 and rows >= _FEWEST_POINTS and np.abs(values[:, :2]).max() > largest_weight:
         raster = _on_lattice(values)
         if raster and raster.values.size == rows and min(raster.values.shape) > 1:
             notes.append(f"{name} was read as x, y and the probability of each cell.")
@@ -113,11 +117,15 @@ def _steps(along: Array) -> tuple[np.ndarray, float] | None:
 
 
 def _are_positions(pair: Array) -> bool:
-    """Two columns that each keep to a narrow band of their own, and are no small whole numbers."""
+    """Two columns that each keep to a band of their own, in metres or in degrees with decimals."""
     size, spread = np.abs(pair).min(0), np.ptp(pair, axis=0)
-    narrow = (spread > 0).all() and (spread < np.maximum(_NARROW * size, 1)).all()
-    apart = abs(pair[0, 0] - pair[0, 1]) > 2 * spread.max()
-    return bool(narrow and apart and size.max() > 1 and (size.min() > 1e4 or (pair % 1).any()))
+    in_degrees = size.max() > 1 and not np.allclose(pair, pair.round(1), rtol=0)
+    if not (spread > 0).all() or not (in_degrees or size.min() > _LEAST_METRES):
+        return False
+    narrow = (spread < np.maximum(_NARROW * size, 1)).all()
+    if len(pair) >= _LONG_LIST:  # hardly a map, so that either sign is enough
+        return bool(narrow or pair.min(0).max() > pair.max(0).min())
+    return bool(narrow and abs(pair[0, 0] - pair[0, 1]) > 2 * spread.max())
 
 
 def _are_labels(values: Array) -> bool:
