@@ -82,7 +82,7 @@ class Tasking:
             names = self._names[legs]
             where = ", ".join(names)
             if len(names) > _MOST_NAMED:
-                where = f"{len(names)}, from {names[0]} to {names[-1]}"
+                where = f"{names[0]} to {names[-1]} ({len(names)} in all)"
             area = self._operation.segments.area_km2[legs].sum()
             rows.append(
                 [each.period, each.team, where, area, each.hours, each.poa, each.pod, each.pos]

@@ -108,6 +108,12 @@ class PeriodSearch:
         self.work += search.work
         self.put(team, search.best)
 
+    def room(self, team: Team) -> tuple[Flags, Flags]:
+        """Where a team that is not on the map may go, and where its moves let it begin."""
+        k = team[0]
+        allowed = self._types[k].open & (self._teams_in[k] < self._types[k].cap)
+        return allowed, np.logical_and.reduce([allowed, *self._touching[team][:1]])
+
     def one_more(self, team: Team) -> Patch | None:
         """The best patch for a further team, beside those that are on the map."""
         k, left, search = team[0], self._left(team[0]), self.search(team)

@@ -2,9 +2,10 @@
 
 The formula takes a team's work as spread evenly over the period. The SimPy model knows when the
 team is in each segment, and so which particles it meets. In each round, every assignment gets some
-rivals: its patch worked on another heading, and patches fitted to where the unfound particles will
-be as the team advances. Each is run, and the teams choose in turn, on Brown's weights. Where runs
-are random, the new plan is kept only if its gain on further paired runs is surely above zero.
+rivals: a `chase`, its patch worked on another heading, and patches fitted to where the unfound
+particles will be as the team advances. Each is run, and the teams choose in turn, on Brown's
+weights. Where runs are random, the new plan is kept only if its gain on further paired runs is
+surely above zero.
 """
 
 import time
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from allocator.models.search.areas.appraisal import pos_by_run
+from allocator.models.search.areas.chase import chase
 from allocator.models.search.areas.patch_rules import faults
 from allocator.models.search.areas.period_search import PeriodSearch
 from allocator.models.search.areas.planner import AreaPlanner
@@ -31,7 +33,7 @@ from allocator.running.options import Options
 # These values come from trial, not from theory.
 _RUNS = 4  # of each rival, where runs are random
 _CHECK_SHARE, _MOST_CHECKS = 12, 200  # so much of the budget runs each of the two plans
-_RIVALS = 6  # for each assignment in a round, or fewer to fit the budget
+_RIVALS, _CHASES = 6, 2  # for each assignment in a round, or fewer to fit the budget
 _TRIFLE = 1e-3  # of the POS: a round that gains less is idle
 _MOST_IDLE, _MOST_ROUNDS = 3, 40
 _MOST_TRIALS = 3000  # rivals in all: some tens of seconds
@@ -95,33 +97,43 @@ class TimedSearch(Account[Plan]):
             left = self._subject.members(t) @ (weights * np.exp(-self._depth[t]))
             left = left.reshape(self._subject.slices, -1)
             for each in (each for each in plan if each.period == t):
-                old = search.take((each.kind, each.team))
-                assert old is not None
-                rivals.append([self._rival(each, old, search, left, turn, n) for n in range(count)])
-                search.put((each.kind, each.team), old)
+                team = each.kind, each.team
+                patch = search.take(team)
+                assert patch is not None
+                own = [self._chase(each, search, weights) for _ in range(min(count, _CHASES))]
+                for n in range(count - len(own)):
+                    own.append(self._refit(each, patch, search, left, n if turn else -1 - n))
+                rivals.append(own)
+                search.put(team, patch)
         return rivals
 
-    def _rival(
-        self, each: Assignment, patch: Patch, search: PeriodSearch, left: Floats, turn: int, n: int
+    def _chase(self, each: Assignment, search: PeriodSearch, weights: Floats) -> Assignment:
+        others = np.maximum(self._depth[each.period] - self._own_depth(each), 0)
+        allowed, first = search.room((each.kind, each.team))
+        haste = self._rng.uniform(0.3, 1) ** 2
+        return chase(self._terrain, each, weights * np.exp(-others), allowed, first, haste)
+
+    def _refit(
+        self, each: Assignment, patch: Patch, search: PeriodSearch, left: Floats, n: int
     ) -> Assignment:
-        """The first round tries the compass. Later ones refit the patch, mostly on its heading."""
+        """Below zero, `n` only turns the heading. 0 only shares the hours anew; others reshape."""
         t, team = each.period, (each.kind, each.team)
-        heading = self._headings.get(each)
-        if heading is None:
-            heading = self._terrain.usual_heading(t, each.kind, patch.segments)
-        if turn == 0:
-            heading += (n + 1) // 2 * (-1) ** n
-        elif n >= _RIVALS // 2:
+        heading = self._headings.get(each, self._terrain.usual_heading(t, team[0], patch.segments))
+        if n < 0:
+            heading += -n // 2 * (-1) ** n
+        elif n > 1:
             heading += int(self._rng.integers(-2, 3))
         heading %= HEADINGS
-        rival = self._planner.assignment(t, team, patch, heading)
-        if turn or not n:
-            boldness = 1.0 if n == 0 else self._rng.uniform(0.2, 1.5)
-            refit = search.search(team, self._timed_weights(rival, heading, left, boldness))
+        rival = self._planner.assignment(t, team, patch, heading) if n else each
+        if n >= 0:
+            weights = self._timed_weights(rival, heading, left, self._rng.uniform(0.2, 1.5))
+            refit = search.search(team, weights)
             refit.offer(patch.segments)
-            if n % 3 != 1:
+            if n:
                 refit.reshape(self._rng)
-            rival = self._planner.assignment(t, team, refit.best or patch, heading)
+                rival = self._planner.assignment(t, team, refit.best or patch, heading)
+            elif shared := self._terrain.types[team[0]].split(patch.segments, weights):
+                rival = each._replace(shares=tuple(shared.shares.tolist()))
         self._headings.setdefault(rival, heading)
         return rival
 
