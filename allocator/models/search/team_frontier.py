@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ POS = "pos"
 _MOST_TRIED = 2000  # teams, in looking for a POS
 _POINTS_A_TARGET = 8  # about so many are planned, and share the budget
 _MOST_GROWTH = 4  # from one number tried to the next
-_STALLED = 1e-4  # of POS, gained by many more teams
+_STALLED = 1e-4  # of POS, gained by twice the teams
 
 
 class Point(NamedTuple):
@@ -117,12 +118,17 @@ class TeamFrontier:
                     return high
                 margin = max((high - low) // 8, 1)  # so that the bracket shrinks from both ends
                 self._point(int(np.clip(math.ceil(low + step), low + margin, high - margin)))
-            elif high >= most or wanted >= self._reachable() or pos[high] - pos[low] < _STALLED:
+            elif high >= most or wanted >= self._reachable or self._has_stalled(high):
                 return None
             else:
                 further = max(low + 1.1 * step, 1.1 * high)
                 self._point(min(math.ceil(further), _MOST_GROWTH * high, most))
 
+    def _has_stalled(self, teams: int) -> bool:
+        half = max(fewer for fewer in self._points if 2 * fewer <= teams)
+        return self._points[teams].pos.mean - self._points[half].pos.mean < _STALLED
+
+    @cached_property
     def _reachable(self) -> float:
         """The POS if every segment that a team can enter were searched without fail."""
         operation = self._tasker.operation
@@ -136,7 +142,7 @@ class TeamFrontier:
         if teams not in self._points:
             operation = self._tasker.operation
             resources = list(operation.resources)
-            for k, own in zip(self._varied, _apportioned(teams, self._today), strict=True):
+            for k, own in zip(self._varied, self._apportioned(teams), strict=True):
                 resources[k] = _with_count(resources[k], own)
             tasker = type(self._tasker)(operation.with_teams(resources))
             account, part = (
@@ -149,16 +155,25 @@ class TeamFrontier:
             self._points[teams] = Point(tasker, account, runs, estimate(operation, runs))
         return self._points[teams]
 
+    def _apportioned(self, teams: int) -> list[int]:
+        """By Sainte-Laguë's rule, so that no type ever gets fewer; last to those with no room."""
+        formula, places = self._tasker.operation.formula, np.arange(max(teams, 1))
+        room = (formula.cap * (formula.rate > 0)).sum(0)[self._varied, None]
+        quotients = np.maximum(self._today, 1e-6)[:, None] / (2 * places + 1)
+        order = np.argsort(-np.where(places < room, quotients, -1 / quotients), None, "stable")
+        return np.bincount(order[:teams] // len(places), minlength=len(room)).tolist()
+
     def _answers(self) -> Iterator[str]:
         for wanted, teams in self._fewest.items():
             aim = f"POS of {100 * wanted:.6g}%"
             if teams is None:
-                most, cause = max(self._points), ""
-                if wanted >= (reachable := self._reachable()):
-                    cause = f" The segments that teams can search hold only {reachable:.1%}."
+                most = max(self._points)
                 yield (
-                    f"No plan was found for a {aim}: {self._counted(most)} give "
-                    f"{self._points[most].pos.mean:.1%}.{cause}"
+                    f"No number of teams gives a {aim}: the segments that they can search hold "
+                    f"only {self._reachable:.1%}."
+                    if wanted >= self._reachable
+                    else f"No plan was found for a {aim}: that for {self._counted(most)} gives "
+                    f"{self._points[most].pos.mean:.1%}."
                 )
                 continue
             pos, fewer = self._points[teams].pos, self._points.get(teams - 1)
@@ -170,7 +185,7 @@ class TeamFrontier:
 
     def _counted(self, teams: int) -> str:
         kinds = [self._tasker.operation.kinds[k] for k in self._varied]
-        counts = zip(kinds, _apportioned(teams, self._today), strict=True)
+        counts = zip(kinds, self._apportioned(teams), strict=True)
         parts = ", ".join(f"{kind} {own}" for kind, own in counts)
         word = "team" if teams == 1 else "teams"
         return f"{teams:,} {word} " + (f"of {kinds[0]!r}" if len(kinds) == 1 else f"({parts})")
@@ -182,14 +197,6 @@ def _pos_wanted(value: float) -> float:
             f"A POS of {value:g} cannot be asked for: it must be between 0 and 1, as 0.6 or 60%."
         )
     return value
-
-
-def _apportioned(teams: int, today: Iterable[int]) -> list[int]:
-    """In proportion, by Sainte-Laguë's rule: with more teams in all, no type gets fewer."""
-    weights = np.maximum(np.array(list(today), dtype=float), 1e-9)
-    quotients = weights[:, None] / (2 * np.arange(max(teams, 1)) + 1)
-    chosen = np.argsort(-quotients, axis=None, kind="stable")[:teams] // quotients.shape[1]
-    return np.bincount(chosen, minlength=len(weights)).tolist()
 
 
 def _with_count(resource: Resource, teams: int) -> Resource:

@@ -98,10 +98,9 @@ def _check_teams(shift: Shift, tables: list[Work], recorded: list[Work]) -> None
         for works in (tables, recorded)
     )
     reported = in_tables | in_tracks
-    if (silent := [team for team in shift.planned if team not in reported]) and "" not in reported:
-        shift.warn(
-            f"Nothing was reported for {listed(silent)}, so no search of theirs was counted."
-        )
+    silent = [team for team in shift.planned if team not in reported]
+    if silent and reported & set(shift.planned):
+        shift.warn(f"No report names {listed(silent)}. Only what was reported counts as searched.")
     elif silent:
         shift.source.notes.append("Only what was reported counts as searched, and not the plan.")
     if twice := sorted((in_tables & in_tracks) - {""}):
