@@ -26,6 +26,8 @@ FAMILIES = {
     "one team that travels": (3, 3, 1, True),
     "two teams": (1, 5, 2, False),
     "two teams that travel": (2, 2, 2, True),
+    "three teams": (1, 4, 3, False),
+    "two teams that travel, on a strip": (1, 6, 2, True),
 }
 HOURS, SPEED_KMH, CELL_KM = 4, 2, 1
 
@@ -156,7 +158,7 @@ def show(title, study, **options):
     return findings
 
 
-def soral_gaps(weights, coverage_per_hour, hours, published_hours, weight_found):
+def gaps_to_published(weights, coverage_per_hour, hours, published_hours, weight_found):
     """How far the weight found is off, and the hours in any area, as shares."""
     names, types = [f"area {j + 1}" for j in range(len(weights))], {}
     for k, own in enumerate(hours):
@@ -167,15 +169,18 @@ def soral_gaps(weights, coverage_per_hour, hours, published_hours, weight_found)
     return result.cost.mean * weights.sum() / weight_found - 1, off
 
 
-def soral(folder):
+def soral_gaps(folder):
+    gaps = {}
     for case in pd.read_csv(folder / "soral_cases.csv", dtype=str).itertuples():
         weights, hours = (np.array(text.split(), float) for text in (case.weights, case.hours))
         rates, published = (
             np.array(text.replace(";", " ").split(), float).reshape(len(weights), -1)
             for text in (case.coverage_per_hour, case.published_hours)
         )
-        found, off = soral_gaps(weights, rates, hours, published, float(case.weight_found))
-        print(f"SORAL {case.case}: weight found {found:+.4%}; hours off by at most {off:.4%}")
+        gaps[case.case] = gaps_to_published(
+            weights, rates, hours, published, float(case.weight_found)
+        )
+    return gaps
 
 
 def patches_are_connected(assignments):
@@ -215,7 +220,8 @@ def main():
         against_exhaustive(arguments.cases)
     timing()
     if arguments.data:
-        soral(arguments.data)
+        for case, (found, off) in soral_gaps(arguments.data).items():
+            print(f"SORAL {case}: weight found {found:+.4%}; hours off by at most {off:.4%}")
         sarenv(arguments.data)
 
 

@@ -72,10 +72,10 @@ def test_ctrl_c_saves_the_curve_so_far(allocator, sites):
 
 
 def test_refusals_leave_no_folder(allocator, sites):
-    allocator("new search lost")
+    allocator("new radio-cell cell")
     sites.write("sites.csv", "name,need\nA,1\nB,2\n")
     for line, message in (
-        ("lost ground 1 2", "draws no frontier"),
+        ("cell slots 1 2", "draws no frontier"),
         ("sites crew 1 2", "Did you mean 'crews'"),
         ("sites moves 1 2", "as current_crews"),
     ):

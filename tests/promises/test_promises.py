@@ -17,6 +17,8 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from allocator import read_journal
@@ -93,6 +95,29 @@ def test_its_journals_read_as_they_did(path, tmp_path):
         )
 
 
+def drifting_pos(allocation, subjects=400_000):
+    """The stored kayak's POS, by following subjects. Positions are in cells, down and across."""
+    rng, weights = np.random.default_rng(0), np.loadtxt("mine/datum.csv", delimiter=",")
+    start = rng.choice(weights.size, subjects, p=weights.ravel() / weights.sum())
+    at = np.column_stack(np.unravel_index(start, weights.shape)) + rng.random((subjects, 2))
+    plan, depth = pd.DataFrame(allocation).T, np.zeros(subjects)
+
+    def on_map(points):
+        return ((points >= 0) & (points < weights.shape)).all(1)
+
+    for t in range(1, 5):
+        swept = 18 * plan[f"boats, period {t}"] + 39 * plan[f"helicopters, period {t}"]  # km²
+        there = on_map(at)
+        depth[there] += swept.to_numpy().reshape(weights.shape)[*at[there].astype(int).T] / 16
+        at += 3 * 2 / 4 * np.array([-np.cos(np.radians(70)), np.sin(np.radians(70))])
+        wanders = np.flatnonzero(on_map(at) & (rng.random(subjects) < 0.2))
+        while len(wanders):
+            to = at[wanders] // 1 + rng.choice([[0, 1], [1, 0], [0, -1], [-1, 0]], len(wanders))
+            at[wanders[on_map(to)]] = (to + rng.random(to.shape))[on_map(to)]
+            wanders = wanders[~on_map(to)]
+    return 0.95 * np.mean(1 - np.exp(-depth))
+
+
 @each("stored/*/run.json")
 def test_its_results_folders_resume(path, allocator, no_pictures):
     name, then = path.parent.name, load(path.with_name("result.json"))
@@ -103,7 +128,10 @@ def test_its_results_folders_resume(path, allocator, no_pictures):
     # The stored plan has the stored cost, however a later method would search.
     again = allocator("evaluate mine out/allocation.csv --confirm 3 --json").json
     assert again["allocation"] == then["allocation"]
-    assert again["cost"] == pytest.approx(then["cost"], rel=1e-9)
+    if name == "search-drift":  # that release smeared the drift, so its figure was wrong
+        assert again["cost"]["mean"] == pytest.approx(drifting_pos(then["allocation"]), abs=0.003)
+    else:
+        assert again["cost"] == pytest.approx(then["cost"], rel=1e-9)
 
     now = allocator("run mine --out out --resume --json").json
     assert fields_of(then) <= fields_of(now) and now["budget"] == then["budget"]

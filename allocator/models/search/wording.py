@@ -20,7 +20,7 @@ _FAR_DRIFT = 0.5  # of a usual segment's width, in one period
 _BASELINES = {
     "formula": 'The "formula" plan is the best if no time is lost and nothing is uncertain.',
     "adjusted formula": 'The "adjusted formula" plan allows for lost time and uncertainty.',
-    "one segment each": 'The "one segment each" plan is the best found with no team in two.',
+    "one segment each": 'The "one segment each" plan is the best found if teams have no patches.',
     "period by period": 'The "period by period" plan makes the most of each period in turn.',
 }
 

@@ -202,8 +202,8 @@ def test_bad_resource_keys_are_named(load, line, message):
 @pytest.mark.parametrize(
     ("name", "rival"), [("search", "formula"), ("search-drift", "period by period")]
 )
-def test_shipped_plans_beat_their_rivals(name, rival):
-    result = load_scenario(shipped_scenario(name)).study.solve(budget=64).result
+def test_shipped_plans_beat_their_rivals(name, rival, little_work):
+    result = load_scenario(shipped_scenario(name)).study.solve(budget=32).result
     assert all(result.baselines[b].improvement.low > 0 for b in (rival, "even", "proportional"))
 
 

@@ -17,6 +17,7 @@ from allocator.models.search.formula import Floats, Ints
 
 _LEG, _SHARING = 0.03, 0.25  # each times the share of the hours that it takes to cross a segment
 _SPRAWL = 0.01
+_SMALL = 0.04  # that share, for cells; larger segments leave fewer plans that find almost the same
 
 
 class Tidiness(NamedTuple):
@@ -26,13 +27,17 @@ class Tidiness(NamedTuple):
     price: float
 
     @property
+    def unit(self) -> float:
+        return self.price * min(_SMALL / self.team.usual_floor, 1)
+
+    @property
     def leg(self) -> float:
-        return _LEG * self.price * self.team.usual_floor
+        return _LEG * self.unit * self.team.usual_floor
 
     @property
     def sharing(self) -> float:
         """For each team in a segment but the first."""
-        return _SHARING * self.price * self.team.usual_floor
+        return _SHARING * self.unit * self.team.usual_floor
 
     def of_shape(self, segments: Ints) -> float:
         cost, centres = self.leg * (len(segments) - 1), self.team.centres
@@ -40,7 +45,7 @@ class Tidiness(NamedTuple):
             return cost
         area, places = self.team.area[segments], centres[segments]
         moment = area @ ((places - area @ places / area.sum()) ** 2).sum(1)
-        return cost + _SPRAWL * self.price * max(2 * math.pi * moment / area.sum() ** 2 - 1, 0)
+        return cost + _SPRAWL * self.unit * max(2 * math.pi * moment / area.sum() ** 2 - 1, 0)
 
     def of_joining(self, segments: Ints, patch: Ints) -> Floats:
         """About what each segment would cost in a patch like this one."""
@@ -49,7 +54,7 @@ class Tidiness(NamedTuple):
             return np.full(len(segments), self.leg)
         whole = area[patch].sum()
         squares = ((centres[segments] - area[patch] @ centres[patch] / whole) ** 2).sum(1)
-        return self.leg + _SPRAWL * self.price * 2 * math.pi * area[segments] * squares / whole**2
+        return self.leg + _SPRAWL * self.unit * 2 * math.pi * area[segments] * squares / whole**2
 
 
 def districts(segments: Ints, shares: Floats, count: int, centres: Floats | None) -> list[Ints]:

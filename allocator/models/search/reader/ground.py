@@ -34,6 +34,8 @@ from allocator.space import Array
 
 __all__ = ["NAME_ALIASES", "Ground", "find_names", "means_rest_of_world", "read_ground"]
 
+_ROUNDED = 0.01
+
 
 @dataclass
 class Ground:
@@ -72,7 +74,7 @@ def read_ground(source: Source, keys: Keys, further: Sequence[Column]) -> Ground
     drawing = read_drawing(source, keys, keys.map) if keys.map else None
     markers = drawing.markers() if drawing else []
     surface = _surface(source, keys, markers)
-    if surface and table is not None and has_poa(table):
+    if surface and table is not None and has_poa(table) and not _repeats(keys, table, surface):
         raise source.error(f"{table.name} and {surface.name} both give the probability. Keep one.")
     if drawing:
         ground = _from_map(source, keys, drawing, table, surface, further)
@@ -101,9 +103,8 @@ def _table(source: Source, keys: Keys, name: str, further: Sequence[Column]) -> 
     ]
     path = source.file(name)
     sheets = open_sheets(path, source.notes)
-    if keys.map or not keys.grid:  # beside a grid's own cells, a column of POA is only noted
-        header = find_header(sheets, columns + poa_columns(keys, ()), path.name, [])
-        columns += poa_columns(keys, header.row.cells)
+    header = find_header(sheets, columns + poa_columns(keys, ()), path.name, [])
+    columns += poa_columns(keys, header.row.cells)
     header = find_header(sheets, columns, path.name, source.notes)
     table = table_under(header, columns, source.notes)
     require_planners(keys, table)
@@ -120,6 +121,19 @@ def _surface(source: Source, keys: Keys, markers: Markers) -> Surface | None:
     with located(f"{source.path.name}: rings.centre: "):
         centre = on_earth(keys.rings.centre, markers)
     return Rings(source, keys, centre)
+
+
+def _repeats(keys: Keys, table: Table, surface: Surface) -> bool:
+    """Whether a side table's POA is only that of its cells again, on any scale."""
+    columns = [key for key in ("poa", "weight") if key in table]
+    if keys.map or not (keys.grid and columns):
+        return False
+    segments = surface.cells()
+    rows = rows_of(table, segments.names)
+    given, own = table.numbers(columns[0])[rows[rows >= 0]], segments.poa[rows >= 0]
+    given, own = given[~np.isnan(given)], own[~np.isnan(given)]
+    scales = (1, 100, given.sum() / own.sum() if len(own) > 1 and own.any() else 1)
+    return any(np.allclose(given, scale * own, _ROUNDED, scale * _ROUNDED**2) for scale in scales)
 
 
 def _from_cells(surface: Surface, table: Table | None) -> Ground:
