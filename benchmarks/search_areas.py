@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 
 from allocator.models.scenario import load_scenario
 from allocator.models.search import Motion, Resource, SearchStudy, Segments
+from allocator.models.search.particles import Trajectories
 
 # Rows and columns of cells, teams, and whether they travel. The last two were kept out of
 # development.
@@ -146,6 +147,28 @@ def timing():
             print(f"  replayed on 200,000 subjects: {replay:.4f}")
 
 
+def few_particles():
+    """The POS that a plan claims on a sample of particles, and what it finds among 100,000."""
+
+    def study(count, seed):
+        rng, hours = np.random.default_rng(seed), np.array([0.0, 3.0])
+        start = rng.normal([9, 10], 2, (count, 2))
+        km = start + hours[:, None, None] * rng.normal([1.2, 0.4], 0.2, (count, 2))
+        motion = Motion(_trajectories=Trajectories(np.full(count, 1 / count), hours, km))
+        sea, boats = Segments.grid(np.full((22, 22), 1 / 22**2), 1000), Resource(2, 180, 22)
+        return SearchStudy(sea, {"boats": boats}, hours=3, motion=motion, tasking="areas")
+
+    truth = study(100_000, 0)
+    for count in (100, 1000, 3000, 10_000):
+        findings = study(count, 1).solve()
+        found = truth.evaluate(findings.tables["assignments"]).result.cost.mean
+        met = count * np.mean([leg.poa for each in findings.scene.patches for leg in each.legs])
+        print(
+            f"{count:,} particles, {met:.0f} in a cell: claims {findings.result.cost.mean:.1%}, "
+            f"finds {found:.1%}; warned: {bool(findings.result.warnings)}"
+        )
+
+
 def show(title, study, **options):
     began = time.process_time()
     findings = study.solve(**options)
@@ -219,6 +242,7 @@ def main():
     if arguments.cases:
         against_exhaustive(arguments.cases)
     timing()
+    few_particles()
     if arguments.data:
         for case, (found, off) in soral_gaps(arguments.data).items():
             print(f"SORAL {case}: weight found {found:+.4%}; hours off by at most {off:.4%}")

@@ -33,7 +33,7 @@ def write_next(results: Path, reports: Sequence[Path], pause_hours: float) -> Pa
         load_scenario(path)
     path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
     counted = "the reports" if reports else "the plan, as no report was given"
-    begins = f"{pause_hours:g} hours after the last" if pause_hours else "at once (--pause-hours)"
+    begins = f"{pause_hours:g} h after the last" if pause_hours else "at once (--pause-hours)"
     lines = [
         f"Wrote {path}. It counts {counted}, and begins {begins}.",
         "To change the teams, edit it and give it to allocator run.",

@@ -126,9 +126,11 @@ def curve_table(curve: Frontier, terms: Terms) -> Table:
 def plans_table(curve: Frontier, terms: Terms, most: int) -> Table:
     """A row for each class, and a column for each value."""
     classes = curve._result.allocation.index
+    if curve._result._asked.from_scratch:  # of thousands of cells, most get nothing in any plan
+        classes = classes[np.any([plan.any(axis=1) for plan in curve.plans.values()], axis=0)]
     columns = [Column(printable(terms.class_noun), [printable(name) for name in classes[:most]])]
     for value, plan in curve.plans.items():
-        cells = [" / ".join(map(quantity, share)) for share in plan.head(most).to_numpy()]
+        cells = [" / ".join(map(quantity, share)) for share in plan.loc[classes[:most]].to_numpy()]
         columns.append(Column(in_full(value), cells, True, "plan" * (value == curve._shown)))
     return Table(columns, len(classes))
 

@@ -62,7 +62,10 @@ def curve_figure(curve: Frontier, terms: Terms) -> Figure:
             middles, steps["mean"], steps[["mean", "high"]].max(axis=1), strict=True
         ):
             if math.isfinite(mean):
-                figure_text = f"{float(f'{mean:.3g}'):z,.10g}"
+                figure_text = (
+                    f"{float(f'{mean * (100 if terms.is_probability else 1):.3g}'):z,.10g}"
+                )
+                figure_text += "%" * terms.is_probability
                 below.annotate(
                     figure_text,
                     (middle, max(top, 0)),
@@ -76,6 +79,8 @@ def curve_figure(curve: Frontier, terms: Terms) -> Figure:
     below.set_xlabel(label(axis_name(curve), 70))
     for axis in (above.yaxis, below.yaxis, below.xaxis):
         axis.set_major_formatter(_PLAIN_NUMBERS)
+    for axes in (above, below) if terms.is_probability else ():
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:z.6g}%")
     if curve._kind == "at_most":  # stricter is to the right, as for any other target
         below.invert_xaxis()
     return figure

@@ -141,12 +141,17 @@ def _briefings(operation: Operation, plan: Ints, poa: Floats, pod: Floats) -> It
     """A segment's depth is shared among its teams as the formula would, so their PODs make its."""
     formula = operation.formula
     depths = formula.detection.depth(plan)
+    alike: dict[tuple[int, ...], Briefing] = {}
     for each in one_segment_each(plan, formula):
         t, k, j = each.period, each.kind, np.array(each.segments)
+        if first := alike.get(key := (t, k, *each.segments)):
+            yield replace(first, team=operation.team_names[k][each.team])
+            continue
         part = depths[t, j, k] / plan[t, j, k] / np.maximum(depths[t, j].sum(), 1e-300)
         sortie, depth = operation.sorties[k], part * depth_of(np.clip(pod[t, j], 0, 1))
         stay = Sweeps(j, depth, sortie.travel[j], sortie.travel[j] + sortie.window[j])
-        yield briefed(operation, each, stay, sortie.mean_coverage[j], poa[t, j])
+        alike[key] = briefed(operation, each, stay, sortie.mean_coverage[j], poa[t, j])
+        yield alike[key]
 
 
 def _by_formula(operation: Operation, tasks: Tasks) -> Floats:

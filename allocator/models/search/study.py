@@ -212,7 +212,10 @@ class SearchStudy:
             "tasking": "areas" if tasker.covers_areas else "segments",
         }
         result = evaluation.result
-        cautions = (*wording.subject_cautions(operation), *tasker.cautions(evaluation))
+        cautions = (
+            *wording.subject_cautions(operation, evaluation.briefings),
+            *tasker.cautions(evaluation),
+        )
         result = replace(
             result,
             warnings=(*self._warnings, *cautions, *result.warnings),

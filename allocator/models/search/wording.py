@@ -1,10 +1,11 @@
 """What the search model tells its reader, in plain sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from allocator.models.search.briefing import Briefing
 from allocator.models.search.formula import Floats, Ints
 from allocator.models.search.operation import Operation
 from allocator.models.search.particles import Particles, Trajectories
@@ -16,6 +17,7 @@ NO_NEIGHBOURS = (
 )
 _MOST_NAMED = 6
 _OVERSEARCHED = 3.0  # a coverage that finds 95%: a third of it would find 63%
+_FEW_PARTICLES = 50  # in a segment; see the manual for what fewer do
 _FAR_DRIFT = 0.5  # of a usual segment's width, in one period
 _BASELINES = {
     "formula": 'The "formula" plan is the best if no time is lost and nothing is uncertain.',
@@ -144,9 +146,21 @@ def remarks(
         )
 
 
-def subject_cautions(operation: Operation) -> Iterator[str]:
+def subject_cautions(operation: Operation, briefings: Sequence[Briefing]) -> Iterator[str]:
     cloud, needed = operation.cloud, operation.hours * operation.periods
-    if isinstance(cloud, Trajectories) and cloud.hours[-1] < needed - 1e-6 and len(cloud.hours) > 1:
+    is_given = isinstance(cloud, Trajectories)
+    is_sampled = is_given or bool(operation.motion and operation.motion.drift_error_kmh)
+    legs = [leg for each in briefings if each.period == briefings[0].period for leg in each.legs]
+    if cloud is not None and is_sampled and legs:
+        usual_weight = cloud.weights @ cloud.weights / cloud.weights.sum()
+        met = np.average([leg.poa for leg in legs], weights=[leg.hours + 1e-9 for leg in legs])
+        if 0 < met / usual_weight < _FEW_PARTICLES:
+            yield (
+                f"A team meets about {met / usual_weight:.2g} particles in each segment. With so "
+                "few, the plan is fitted to those very particles, and its POS is too high. Use "
+                f"{'more particles or ' * is_given}larger cells, for {_FEW_PARTICLES} or more."
+            )
+    if isinstance(cloud, Trajectories) and cloud.hours[-1] < needed - 1e-6:
         yield (
             f"The particles' positions end {needed - cloud.hours[-1]:.3g} h before the last period "
             "does, and the subject is taken to stop there. Run the drift model for longer."

@@ -212,3 +212,25 @@ def test_a_search_with_luck_keeps_to_its_budget_and_resumes(tmp_path, little_wor
     first, again = (study.solve(budget=60, **options).result for _ in range(2))
     assert first.baselines["adjusted formula"].improvement.low > 0 and 30 < first.spent <= 60
     assert again.allocation.equals(first.allocation) and again.cost == first.cost
+
+
+def test_a_route_may_pass_through_ground_too_far_to_search(little_work):
+    teams = Resource(1, 50, 2, distance_km=[9, 9, 0], travel_kmh=2, max_move_steps=1, start="r1c1")
+    result = areas(Segments.grid([[0, 0, 1]], 1000), periods=2, g=teams).solve().result
+    assert result.cost.mean == pytest.approx(1 - math.exp(-0.4))
+    assert result.warnings == ("'g 1' has no time left for searching in period 1.",)
+
+
+def test_particles_from_a_file_are_searched_as_they_move(tmp_path, little_work):
+    # Half stay in the boat's cell, and half leave it for good at once.
+    lines = [f"{n},{h},{4 + 9 * h * (n % 2) / 10},60" for n in range(10) for h in (0, 1)]
+    (tmp_path / "p.csv").write_text("\n".join(["particle,hours,lon,lat", *lines]))
+    boat = "[resources.boat]\ncount = 1\nsweep_width_m = 250\nspeed_kmh = 2"
+    keys = 'model = "search"\ntasking = "areas"\nparticles = "p.csv"\ncell_m = 1000\nhours = 2'
+    (tmp_path / "scenario.toml").write_text(f"{keys}\n{boat}")
+    study = load_scenario(tmp_path).study
+    cell = study.segments.names[study.segments.poa.argmax()]
+    result = study.evaluate(rows(("boat 1", cell, 2))).result
+    assert result.cost.mean == pytest.approx(0.5 * (1 - math.exp(-1)), abs=0.005)
+    few, short = result.warnings
+    assert "meets about 5 particles" in few and "end 1 h before the last period" in short

@@ -53,8 +53,14 @@ class AreaTasker(Tasker[Plan]):
         self._issued: dict[Plan, None] = {}
 
     def by_formula(self) -> Account[Plan]:
-        plan = self._planned.plan
-        return TimedSearch(self._terrain, plan) if self.refines else Account(self.operation, plan)
+        terrain = self._terrain
+        if not self.refines:
+            return Account(self.operation, self._planned.plan)
+
+        def on_time(plan: Plan) -> float:
+            return terrain.subject.found(Timetables(terrain, plan).formula_miss())
+
+        return TimedSearch(terrain, max([*self._planned, self._one_segment_each], key=on_time))
 
     def baselines(self) -> dict[str, Plan]:
         operation, formula = self.operation, self.operation.formula
@@ -132,6 +138,8 @@ class AreaTasker(Tasker[Plan]):
         has_patches = any(len(briefing.legs) > 1 for briefing in evaluation.briefings)
         if self._terrain.links is None and has_patches:
             yield wording.NO_NEIGHBOURS
+        for each in [briefing for briefing in evaluation.briefings if not briefing.hours][:1]:
+            yield f"{each.team!r} has no time left for searching in period {each.period}."
         yield from wording.idle_teams(self.operation, evaluation.result.unassigned)
 
     @property
@@ -144,7 +152,13 @@ class AreaTasker(Tasker[Plan]):
 
     @cached_property
     def _one_segment_each(self) -> Plan:
-        return self._whole(best_plan(self.operation.formula).plan)
+        """Teams that would have no time to search stay at base, unless they are on their way."""
+        formula = self.operation.formula
+        return tuple(
+            each
+            for each in self._whole(best_plan(formula).plan)
+            if formula.rate[each.segments[0], each.kind] or formula.limits[each.kind]
+        )
 
     def _whole(self, teams: Ints) -> Plan:
         return one_segment_each(teams, self.operation.formula)

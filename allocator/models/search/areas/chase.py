@@ -25,6 +25,8 @@ def chase(
     far, members = team.farthest(np.array(like.segments)), subject.members(like.period)
     sortie, to_slices = team.sortie, subject.slices / terrain.operation.hours
     window, free = sortie.window[far], allowed & (sortie.travel <= sortie.travel[far])
+    if not window:
+        return like
     # A team that is late, as on average it is, is that much later in each leg.
     rate, hour = (
         sortie.mean_hours[far] / window,

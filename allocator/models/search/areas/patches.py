@@ -91,8 +91,8 @@ class PatchSearch:
 
     def reshape(self, rng: np.random.Generator) -> None:
         """Try patches around the best one."""
-        if (patch := self.best) is None:
-            return
+        if (patch := self.best) is None or not self._allowed[patch.segments].all():
+            return  # as where a route passes through ground too far from base to search
         region = self._region(patch.segments, len(patch.segments))
         limits = {self._team.farthest(patch.segments)}
         if self._team.travels:

@@ -25,6 +25,7 @@ from allocator.models.search.segments import Segments
 from allocator.models.search.simulation import Sortie
 
 _LEAST_YIELD = 1e-12  # of the patch's best; less would overflow the levels
+_LEAST_HOURS = 1e-9
 _TINY = 1e-200
 
 
@@ -106,7 +107,7 @@ class TeamType:
         return shares, left * self._pod(rate * shares, variance)
 
     def floor(self, segments: Ints, far: int | Ints) -> Floats:
-        return self.crossing[segments] / self.sortie.window[far]
+        return self.crossing[segments] / np.maximum(self.sortie.window[far], _LEAST_HOURS)
 
     def _rate(self, segments: Ints, far: int | Ints) -> Floats:
         return np.maximum(self.sortie.pace[segments] * self.sortie.mean_hours[far], _LEAST_YIELD)

@@ -34,6 +34,7 @@ from allocator.running.options import Options
 _RUNS = 4  # of each rival, where runs are random
 _CHECK_SHARE, _MOST_CHECKS = 12, 200  # so much of the budget runs each of the two plans
 _RIVALS, _CHASES = 6, 2  # for each assignment in a round, or fewer to fit the budget
+_JUMP = 0.25  # of what the same time would find in searching
 _TRIFLE = 1e-3  # of the POS: a round that gains less is idle
 _MOST_IDLE, _MOST_ROUNDS = 3, 40
 _MOST_TRIALS = 3000  # rivals in all: some tens of seconds
@@ -64,7 +65,7 @@ class TimedSearch(Account[Plan]):
         self.changed = len({each.period for each in set(self.plan) - set(first)})
 
     def _rounds(self, budget: float, options: Options) -> Iterator[Plan]:
-        plan, began, idle = list(self.plan), time.monotonic(), 0
+        plan, first, began, idle = list(self.plan), set(self.plan), time.monotonic(), 0
         self._run(plan, options)
         self._depth = [
             0 * self._subject.seen(t, np.ones(self._subject.segments))
@@ -82,9 +83,9 @@ class TimedSearch(Account[Plan]):
                 return
             rivals = self._rivals(plan, int(affordable), turn)
             self._run([rival for own in rivals for rival in own], options)
-            moved = self._choose(plan, rivals)
+            self._choose(plan, rivals)
             yield tuple(plan)
-            before, pos = pos, self._record(moved)
+            before, pos = pos, self._record(len(set(plan) - first))
             idle = 0 if pos > before * (1 + _TRIFLE) else idle + 1
             if idle == _MOST_IDLE:
                 break
@@ -159,20 +160,27 @@ class TimedSearch(Account[Plan]):
         weights[legs.segments] *= np.exp(np.minimum(legs.depth, 30))
         return weights
 
-    def _choose(self, plan: list[Assignment], rivals: list[list[Assignment]]) -> int:
-        """Change `plan` in place, and say how many assignments changed."""
-        moved = 0
+    def _choose(self, plan: list[Assignment], rivals: list[list[Assignment]]) -> None:
+        """Change `plan` in place."""
         for t, weights in self._weights():
             for at in (at for at, each in enumerate(plan) if each.period == t):
                 depths = {each: self._own_depth(each) for each in (plan[at], *rivals[at])}
                 others = np.maximum(self._depth[t] - depths[plan[at]], 0)
                 left, rest = weights * np.exp(-others), plan[:at] + plan[at + 1 :]
-                for best in sorted(depths, key=lambda each: left @ np.exp(-depths[each])):
+                for best in sorted(depths, key=lambda each: -self._worth(each, left, depths[each])):
                     if best == plan[at] or not any(faults(self._terrain, best, rest)):
                         break
-                moved += best != plan[at]
                 plan[at], self._depth[t] = best, others + depths[best]
-        return moved
+
+    def _worth(self, each: Assignment, left: Floats, depth: Floats) -> float:
+        """What a team finds, less a cost for jumps: of two plans, the one to steer by is better."""
+        segments, legs = self.operation.segments, np.array(each.segments)
+        steps = np.linalg.norm(np.diff(segments.centres_km[legs], axis=0), axis=1)
+        widths = np.sqrt(segments.area_km2[legs])
+        jumps = np.maximum(steps - (widths[1:] + widths[:-1]) / 2, 0)
+        hours = jumps @ (1 / self.operation.speeds_kmh[each.kind][legs[1:]])
+        cost = _JUMP * hours / self.operation.sorties[each.kind].hours
+        return float(left @ -np.expm1(-depth)) * (1 - cost)
 
     def _weights(self) -> Iterator[tuple[int, Floats]]:
         """Brown's weights by state, period after period, as the depths are by then."""
