@@ -121,22 +121,16 @@ def show(title, study, **options):
     findings = study.solve(**options)
     seconds, result = time.process_time() - began, findings.result
     bound = findings.figures["continuous_bound"]
-    print(f"{title}: POS {result.cost}, {seconds:.1f} CPU s")
-    print(f"  continuous bound {bound:.4f}; the plan is {1 - result.cost.mean / bound:.2%} below")
+    print(f"{title}: POS {result.cost}, {seconds:.1f} CPU s, budget used {result.spent:.0f}")
+    print(f"  {result.cost.mean / bound:.2%} of the continuous bound, {bound:.4f}")
     for name, baseline in result.baselines.items():
         print(f"  {name}: {baseline.cost}; the plan gains {baseline.improvement}")
-    return result
+    return findings
 
 
 def shipped():
     for name in ("search", "search-drift"):
-        study = load_scenario(shipped_scenario(name)).study
-        result = show(name, study)
-        if result.spent:
-            unrefined = {"unrefined": study.solve(budget=0, confirm=0).result.allocation}
-            paired = study.evaluate(result.allocation, baselines=unrefined, confirm=1000, seed=1)
-            gain = paired.result.baselines["unrefined"].improvement
-            print(f"  in 1,000 runs: POS {paired.result.cost}; simulation's own part {gain}")
+        show(name, load_scenario(shipped_scenario(name)).study)
 
 
 def real_data(folder):

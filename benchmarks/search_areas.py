@@ -7,7 +7,6 @@ import argparse
 import itertools
 import json
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from scipy.optimize import minimize
 from allocator.models.scenario import load_scenario
 from allocator.models.search import Motion, Resource, SearchStudy, Segments
 from allocator.models.search.particles import Trajectories
+from benchmarks.search import show
 
 # Rows and columns of cells, teams, and whether they travel. The last two were kept out of
 # development.
@@ -167,18 +167,6 @@ def few_particles():
             f"{count:,} particles, {met:.0f} in a cell: claims {findings.result.cost.mean:.1%}, "
             f"finds {found:.1%}; warned: {bool(findings.result.warnings)}"
         )
-
-
-def show(title, study, **options):
-    began = time.process_time()
-    findings = study.solve(**options)
-    seconds, result = time.process_time() - began, findings.result
-    bound = findings.figures["continuous_bound"]
-    print(f"{title}: POS {result.cost}, {seconds:.1f} CPU s, budget used {result.spent:.0f}")
-    print(f"  {result.cost.mean / bound:.2%} of the continuous bound, {bound:.4f}")
-    for name, baseline in result.baselines.items():
-        print(f"  {name}: {baseline.cost}; the plan gains {baseline.improvement}")
-    return findings
 
 
 def gaps_to_published(weights, coverage_per_hour, hours, published_hours, weight_found):

@@ -1,23 +1,26 @@
 """A table of what was searched: PODs, coverages, hours, or numbers of teams."""
 
+import re
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
 
 from allocator.errors import InputError, did_you_mean
-from allocator.models.search.evaluation import SEARCHED, mean_miss
-from allocator.models.search.operation import MOST_PERIODS, column_name
+from allocator.models.search.operation import MOST_PERIODS
 from allocator.models.search.reader.debrief import identities
 from allocator.models.search.reader.debrief.run_record import RunRecord
 from allocator.models.search.reader.debrief.shift import Shift, Work
+from allocator.models.search.reader.debrief.team_counts import (
+    ANY_OTHER,
+    count_headings,
+    work_of_counts,
+)
 from allocator.models.search.reader.ground import NAME_ALIASES
 from allocator.models.search.resources import MOST_TEAMS
 from allocator.models.search.subject import Floats, Ints
 from allocator.models.search.sweeps import Sweeps, depth_of
-from allocator.models.search.tasker import SEARCHED_RUNS
 from allocator.reading.columns import fold
 from allocator.reading.header import listed
 from allocator.reading.plan import unguarded
@@ -26,8 +29,8 @@ from allocator.reading.table import read_table
 
 _LIKELY_PERCENT, _DOUBTFUL = 10, 4  # coverages; even the lesser is a POD of 98%
 _OF_EFFORT = ("hours", "from_hour", "sweep_width_m", "speed_kmh", "track_spacing_m")
-_NO_TEAMS = {"no", "nr", "number", "row", "day", "rank", "order", "priority", "ha", "acres"}
-_ANY_OTHER = "*"
+_POD_ALIASES = ("your_pod", "reported_pod", "actual_pod", "probability_of_detection")
+_LIKE_A_REPORT = re.compile(r"(?<![a-z])(pod|coverage|detection)(?![a-z])", re.IGNORECASE)
 
 
 def read_report(shift: Shift, path: Path) -> Work:
@@ -35,14 +38,15 @@ def read_report(shift: Shift, path: Path) -> Work:
     if priced := record.priced(path):
         shift.source.notes.append(f"{path.name} was read with the PODs in {priced.name} beside it.")
     table = _open(shift, priced or path)
+    _account_for_other_columns(shift, table)
     shift.hours = shift.hours or record.hours
     periods, teams = table.numbers("period").astype(np.int64), _teams(table)
     if _is_by_team(table):
         return _by_team(shift, table, periods, teams)
     segments = identities.identify(shift, table, range(len(table)), record)
-    counts = [heading for heading in _count_headings(shift) if heading in table]
+    counts = [heading for heading in count_headings(shift) if heading in table]
     if counts and not ("pod" in table or "coverage" in table):
-        return _of_counts(shift, table, counts, segments, periods)
+        return work_of_counts(shift, table, counts, segments, periods)
     if counts and "pos" not in table:
         shift.source.notes.append(
             f"{table.name}: the POD or coverage was used, not the numbers of teams."
@@ -77,22 +81,30 @@ def _open(shift: Shift, path: Path) -> Table:
         Column("team", "text", required=False, aliases=("callsign", "searcher", "crew")),
         Column("resource", "text", required=False),
         Column("period", "whole", required=False, default=1, minimum=1, maximum=MOST_PERIODS),
-        *(Column(key, required=False, maximum=1) for key in ("pod", "expected_pod")),
+        Column("pod", required=False, maximum=1, aliases=_POD_ALIASES),
+        Column("expected_pod", required=False, maximum=1),
         *(Column(key, required=False) for key in ("coverage", *_OF_EFFORT)),
         *(Column(key, "text", required=False) for key in ("poa", "pos", "expected_coverage")),
         *identities.COLUMNS,
     ]
     counts = [
-        Column(h, required=False, default=0, maximum=MOST_TEAMS) for h in _count_headings(shift)
+        Column(h, required=False, default=0, maximum=MOST_TEAMS) for h in count_headings(shift)
     ]
     taken = {fold(column.name) for column in counts}
     columns = [column for column in columns if fold(column.name) not in taken]
-    return read_table(path, [*columns, *counts, Column(_ANY_OTHER, "text")], shift.source.notes)
+    return read_table(path, [*columns, *counts, Column(ANY_OTHER, "text")], shift.source.notes)
 
 
-def _count_headings(shift: Shift) -> list[str]:
-    kinds = shift.operation.kinds
-    return [*kinds, *(column_name(kind, t + 1) for t in range(MOST_PERIODS) for kind in kinds)]
+def _account_for_other_columns(shift: Shift, table: Table) -> None:
+    others = list(table.matching(ANY_OTHER))
+    for heading in filter(_LIKE_A_REPORT.search, others):
+        if "pod" not in table and "coverage" not in table:
+            raise InputError(
+                f"{table.name} has the column {heading!r}. If that is what the teams report, "
+                "head it 'pod' or 'coverage'; if not, remove it."
+            )
+    if others and "pos" not in table:
+        shift.source.notes.append(f"{table.name}: these columns are not used: {listed(others)}.")
 
 
 def _teams(table: Table) -> list[str]:
@@ -202,52 +214,3 @@ def _scaled(planned: Floats, poa: Floats, depth: float) -> Floats:
 
     low, high = depth / shape.max(), depth / shape.min()
     return shape * (brentq(excess, low, high) if excess(low) > 0 > excess(high) else low)
-
-
-def _of_counts(
-    shift: Shift, table: Table, counts: list[str], segments: Ints, periods: Ints
-) -> Work:
-    """Numbers of teams say nothing of what they did, so today's figures stand in."""
-    _refuse_other_counts(shift, table)
-    operation, first = shift.operation, periods - periods.min()
-    hours = shift.hours or operation.hours
-    places = [operation._place(heading, None) for heading in counts]
-    span = max(t for t, _ in places) + 1
-    teams = np.zeros((span * (first.max() + 1), *operation.formula.shape[1:]))
-    depth, searched = np.zeros(teams.shape[:2]), table.numbers("hours")
-    for (t, k), heading in zip(places, counts, strict=True):
-        numbers, where = table.numbers(heading), (span * first + t, segments)
-        np.add.at(teams[:, :, k], where, numbers * np.isnan(searched))
-        coverage = numbers * np.nan_to_num(searched) * operation.sorties[k].pace[segments]
-        np.add.at(depth, where, shift.depth(k, coverage))
-    types = [
-        replace(each, count=0, start=None, hours=each.hours and min(each.hours, hours))
-        for each in operation.resources
-    ]
-    then = operation.with_teams(types, hours, 1)
-    if (teams % 1).any():
-        depth += depth_of(1 - then.formula.miss(teams))
-    else:
-        depth += depth_of(1 - mean_miss(then, teams.astype(np.int64), (SEARCHED,), SEARCHED_RUNS))
-    if teams.any() and not shift.keys.hours:
-        shift.warn(
-            f"{table.name} gives only numbers of teams. They were taken to have had a period of "
-            f"{hours:g} hours, with today's sweep widths and speeds. If that is not so, add a "
-            "column 'hours' or 'pod', or name that run's assignments.csv instead."
-        )
-    when, j = np.nonzero(depth + (np.arange(depth.shape[1]) == 0))  # an idle period still passes
-    return Work(Sweeps.untimed(j, depth[when, j]), periods.min() + when, [""] * len(j))
-
-
-def _refuse_other_counts(shift: Shift, table: Table) -> None:
-    for heading, key in table.matching(_ANY_OTHER).items():
-        cells = [cell for cell in table.texts(key) if not table.is_blank(cell)]
-        numbers = [cell.replace(",", "", 1).replace(".", "", 1) for cell in cells]
-        are_counts = all(map(str.isdecimal, numbers)) and any(map(int, numbers))
-        if are_counts and fold(heading) not in _NO_TEAMS and not fold(heading).startswith("area"):
-            raise InputError(
-                f"{table.name} has the column {heading!r}, which is none of today's resources, so "
-                f"its search cannot be counted.{did_you_mean(heading, shift.operation.kinds)} "
-                "Keep that resource in the scenario with count = 0, or give each segment's pod. "
-                "If the column holds no teams, remove it."
-            )
