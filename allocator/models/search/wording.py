@@ -167,6 +167,17 @@ def subject_cautions(operation: Operation, briefings: Sequence[Briefing]) -> Ite
         )
 
 
+def narrow_cells(operation: Operation, briefings: Sequence[Briefing]) -> Iterator[str]:
+    for kind in operation.kinds if operation.segments._grid else ():
+        side_m = 1000 * np.sqrt(operation.segments.area_km2[0])
+        legs = [leg for b in briefings if b.resource == kind and len(b.legs) > 1 for leg in b.legs]
+        if legs and np.median([leg.sweep_width_m for leg in legs]) > side_m * (1 + 1e-9):
+            yield (
+                f"The cells of {side_m:,.6g} m are narrower than the sweep width of {kind!r}, so "
+                "its tracks cannot be spread as widely as they should be. Use larger cells."
+            )
+
+
 def idle_teams(operation: Operation, unassigned: Mapping[str, float]) -> Iterator[str]:
     for column, teams in unassigned.items():
         k = operation.columns.index(column) % len(operation.kinds)

@@ -234,3 +234,8 @@ def test_particles_from_a_file_are_searched_as_they_move(tmp_path, little_work):
     assert result.cost.mean == pytest.approx(0.5 * (1 - math.exp(-1)), abs=0.005)
     few, short = result.warnings
     assert "meets about 5 particles" in few and "end 1 h before the last period" in short
+
+
+def test_cells_narrower_than_the_sweep_width_are_warned_of(little_work):
+    study = areas(Segments.grid(np.full((4, 4), 1 / 16), 30), hours=0.1, d=Resource(1, 50, 2))
+    assert "narrower than the sweep width of 'd'" in study.solve().result.warnings[0]

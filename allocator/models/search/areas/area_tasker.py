@@ -140,6 +140,7 @@ class AreaTasker(Tasker[Plan]):
             yield wording.NO_NEIGHBOURS
         for each in [briefing for briefing in evaluation.briefings if not briefing.hours][:1]:
             yield f"{each.team!r} has no time left for searching in period {each.period}."
+        yield from wording.narrow_cells(self.operation, evaluation.briefings)
         yield from wording.idle_teams(self.operation, evaluation.result.unassigned)
 
     @property

@@ -31,6 +31,8 @@ def next_period(
     The plan and the reports are copied, so that the scenario's folder holds the whole search.
     """
     record, keys = RunRecord.of(results), tomlkit.parse(read_text(scenario, []))
+    if not record.fields:
+        raise InputError(f"{results / 'result.json'} is not a search's result as the run wrote it.")
     plan = results / "assignments.csv"
     plan = plan if plan.is_file() else results / "tasking.csv"
     rows = _first_period(plan)
