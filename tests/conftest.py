@@ -79,3 +79,10 @@ def allocator(capfd, tmp_path, monkeypatch):
 def no_pictures(monkeypatch):
     """Drawing takes most of a small run's time, and has tests of its own."""
     monkeypatch.setattr("allocator.report.files._page", lambda *_: b"page")
+
+
+@pytest.fixture
+def little_work(monkeypatch):
+    """Cut the search model's local searches short, where their last tenth of a percent is no matter."""
+    monkeypatch.setattr("allocator.models.search.areas.planner.WORK", 3e5)
+    monkeypatch.setattr("allocator.models.search.local_search._WORK", 1e4)

@@ -119,7 +119,7 @@ def drifting_pos(allocation, subjects=400_000):
 
 
 @each("stored/*/run.json")
-def test_its_results_folders_resume(path, allocator, no_pictures):
+def test_its_results_folders_resume(path, allocator, no_pictures, little_work):
     name, then = path.parent.name, load(path.with_name("result.json"))
     shutil.copytree(path.parents[2] / "scenarios" / name, "mine")
     shutil.copytree(path.parent, "out")

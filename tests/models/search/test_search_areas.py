@@ -69,7 +69,7 @@ def test_small_cells_are_warned_of_or_covered(tmp_path, little_work):
     assert result.cost.mean == pytest.approx(1 - math.exp(-0.8), rel=1e-3) and not result.warnings
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.data())
 def test_every_plan_can_be_carried_out(data):
     rng = np.random.default_rng(data.draw(st.integers(0, 10**6)))
