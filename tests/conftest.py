@@ -83,6 +83,6 @@ def no_pictures(monkeypatch):
 
 @pytest.fixture
 def little_work(monkeypatch):
-    """Cut the search model's local searches short, where their last tenth of a percent is no matter."""
+    """Cut the search model's local searches short, at the cost of a little POS."""
     monkeypatch.setattr("allocator.models.search.areas.planner.WORK", 3e5)
     monkeypatch.setattr("allocator.models.search.local_search._WORK", 1e4)

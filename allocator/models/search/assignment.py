@@ -30,6 +30,14 @@ def in_fractions(plan: Plan, shape: tuple[int, int, int]) -> Floats:
     return teams
 
 
+def is_same(plan: Plan, other: Plan) -> bool:
+    """But for rounding, as after a way through a file."""
+    return [each[:4] for each in plan] == [each[:4] for each in other] and all(
+        np.allclose(a.shares, b.shares, rtol=0, atol=1e-12)
+        for a, b in zip(plan, other, strict=True)
+    )
+
+
 def one_segment_each(teams: Ints, formula: Formula) -> Plan:
     """Whole teams, by period, segment and type, as assignments within any limit on moves."""
     plan = []

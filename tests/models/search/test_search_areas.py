@@ -157,7 +157,9 @@ def test_a_result_can_be_given_back_in_either_form():
     hours = findings.tables["assignments"].groupby("segment")["hours"].sum()
     left = np.array([0.5, 0.3, 0.1]) * np.exp(-0.4 * hours.reindex(study.segments.names).fillna(0))
     for plan in (findings.result.allocation, findings.tables["assignments"]):
-        assert study.evaluate(plan).result.cost.mean == pytest.approx(0.9 - left.sum())
+        result = study.evaluate(plan).result
+        assert result.cost.mean == pytest.approx(0.9 - left.sum())
+        assert 'It is the same as the "formula" plan' in result.summary
         assert study.after(plan).segments.poa == pytest.approx(left / (left.sum() + 0.1))
 
 

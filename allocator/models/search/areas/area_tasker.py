@@ -19,7 +19,7 @@ from allocator.models.search.areas.planner import (
 from allocator.models.search.areas.terrain import Terrain
 from allocator.models.search.areas.timed_search import TimedSearch
 from allocator.models.search.areas.timetable import FIGURES_A_LEG, Timetables
-from allocator.models.search.assignment import Plan, in_fractions, one_segment_each
+from allocator.models.search.assignment import Plan, in_fractions, is_same, one_segment_each
 from allocator.models.search.assignment_table import from_table, is_assignments
 from allocator.models.search.evaluation import SEARCHED, Evaluation
 from allocator.models.search.operation import Operation
@@ -95,6 +95,7 @@ class AreaTasker(Tasker[Plan]):
         return self._whole(operation.feasible(table))
 
     def evaluate(self, plan: Plan, baselines: Mapping[str, Plan], options: Options) -> Evaluation:
+        baselines = {name: plan if is_same(plan, own) else own for name, own in baselines.items()}
         for each in (*baselines.values(), plan):
             self._issue(each)
         return appraise(self._terrain, plan, baselines, options)
