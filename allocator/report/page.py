@@ -5,14 +5,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 from markupsafe import Markup
 
 from allocator.report import curve, pictures, question_pictures, tables, verdict
 from allocator.report.canvas import to_svg
 from allocator.report.differences import differences
 from allocator.report.findings import Findings, Origin
-from allocator.report.text import printable
+from allocator.report.templating import templates_of
 from allocator.result import Result, overall
 from allocator.version import version
 
@@ -116,13 +116,6 @@ def _render(template: str, **values: Any) -> str:
 
 @cache
 def _templates() -> Environment:
-    templates = Environment(
-        loader=PackageLoader("allocator.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
-    )
+    templates = templates_of("allocator.report")
     templates.filters["svg"] = lambda picture: Markup(to_svg(picture.figure, picture.name))
     return templates

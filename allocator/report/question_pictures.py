@@ -56,16 +56,14 @@ def curve_figure(curve: Frontier, terms: Terms) -> Figure:
     below.vlines(middles, steps["low"], steps["high"], color=canvas.INK, linewidth=1)
     below.axhline(0, color=canvas.MUTED, linewidth=1)
     if len(steps) <= MOST_NUMBERED:
+        scale, sign = (100, "%") if terms.is_probability else (1, "")
         if widths.min() > np.ptp(values) / MOST_NUMBERED:
             below.set_xticks(values)
         for middle, mean, top in zip(
             middles, steps["mean"], steps[["mean", "high"]].max(axis=1), strict=True
         ):
             if math.isfinite(mean):
-                figure_text = (
-                    f"{float(f'{mean * (100 if terms.is_probability else 1):.3g}'):z,.10g}"
-                )
-                figure_text += "%" * terms.is_probability
+                figure_text = f"{float(f'{scale * mean:.3g}'):z,.10g}{sign}"
                 below.annotate(
                     figure_text,
                     (middle, max(top, 0)),

@@ -1,5 +1,6 @@
 """What one team is told for one period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -63,6 +64,14 @@ class Briefing:
     @property
     def hours(self) -> float:
         return sum(leg.hours for leg in self.legs)
+
+
+def teams_by_segment(patches: Sequence[Briefing]) -> dict[int, list[str]]:
+    teams: dict[int, list[str]] = {}
+    for patch in patches:
+        for leg in patch.legs:
+            teams.setdefault(leg.segment, []).append(patch.team)
+    return teams
 
 
 def briefed(

@@ -1,9 +1,9 @@
 """Evaluate plans: exactly where nothing is random, else on paired fresh runs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ from allocator.running.tasks.confirmation import estimate_sum
 
 # The streams of random numbers, by what their runs are for.
 WEIGHTS, CONFIRMATION, SEARCHED, TRIALS, CHECK = 1, 2, 3, 4, 5
+
+WithPos = tuple[Ints | Floats, Floats]  # teams by period, segment and type; each run's POS
 
 
 class _Change(NamedTuple):
@@ -64,8 +66,8 @@ def evaluate_plan(
     compared = _compare(operation, [ours, *theirs.values(), changed], (CONFIRMATION,), options)
     runs = compared.figures
 
-    def with_pos(teams: Ints, tasks: Tasks) -> tuple[pd.DataFrame, Floats]:
-        return operation.frame(teams), _pos_by_run(operation, teams, runs[tasks])
+    def with_pos(teams: Ints, tasks: Tasks) -> WithPos:
+        return teams, _pos_by_run(operation, teams, runs[tasks])
 
     good = succeeded(runs[ours])
     poa, pos = np.zeros((2, *plan.shape[:2]))
@@ -75,23 +77,45 @@ def evaluate_plan(
         poa += share * present[:-1]
         pos += share * present[:-1] * (1 - miss)
         unfound += share * present[-1]
-    left = (formula.counts - plan.sum(1)).ravel().tolist()
-    result = paired_result(
+    result = result_of(
+        operation,
         with_pos(plan, ours),
         {name: with_pos(teams, theirs[name]) for name, teams in baselines.items()},
-        maximize=True,
-        estimate=partial(estimate, operation),
         worth=_worth(operation, plan, changes, runs[ours], runs[changed]),
-        unassigned={column: n for column, n in zip(operation.columns, left, strict=True) if n},
+        idle=formula.counts - plan.sum(1),
+        compared=compared,
         seed=options.seed,
-        failed=compared.failed,
-        warnings=compared.warnings,
-        **({} if operation.is_random else {"confirmed": 0}),
     )
     coverage = (plan * formula.rate).sum(2)
     pod = np.divide(pos, poa, out=1 - formula.miss(plan), where=poa > 0)
     briefings = tuple(_briefings(operation, plan, poa, pod))
     return Evaluation(result, plan, poa, coverage, pod, pos, np.maximum(unfound, 0), briefings)
+
+
+def result_of(
+    operation: Operation,
+    plan: WithPos,
+    baselines: Mapping[str, WithPos],
+    *,
+    worth: pd.DataFrame,
+    idle: Ints,
+    compared: Compared,
+    seed: int,
+) -> Result:
+    """`idle` are the teams with no task, by period and type."""
+    left = zip(operation.columns, idle.ravel().tolist(), strict=True)
+    return paired_result(
+        (operation.frame(plan[0]), plan[1]),
+        {name: (operation.frame(teams), pos) for name, (teams, pos) in baselines.items()},
+        maximize=True,
+        estimate=partial(estimate, operation),
+        worth=worth,
+        unassigned={column: n for column, n in left if n},
+        seed=seed,
+        failed=compared.failed,
+        warnings=compared.warnings,
+        **({} if operation.is_random else {"confirmed": 0}),
+    )
 
 
 def pos_runs(operation: Operation, plan: Ints, stream: tuple[int, ...], options: Options) -> Floats:
@@ -113,24 +137,43 @@ def mean_miss(
     return operation.miss(plan, np.clip(sum(runs) / len(runs), 0, 1))
 
 
-def _compare(
-    operation: Operation, plans: Sequence[Tasks], stream: tuple[int, ...], options: Options
+def run_plans(
+    operation: Operation,
+    simulate: Callable[..., list[float]],
+    plans: Sequence[Any],
+    stream: tuple[int, ...],
+    options: Options,
 ) -> Compared:
-    """Each task's chance of a miss in each run. With nothing random, the formula is the one run."""
+    """`options.confirm` runs of each plan, by `simulate(sorties, stream, plan, run)`."""
     stream = (options.seed, *stream)
-    simulate = partial(simulate_tasks, operation.sorties, stream)
-    inputs = fingerprinted(operation, stream)
-    if not operation.is_random:
-        if options.journal:  # it gets no run, but is made and checked like any other
-            carry_out(Comparison(simulate, [], inputs, replace(options, confirm=0)))
-        return Compared({tasks: _by_formula(operation, tasks) for tasks in plans})
-    compared = carry_out(Comparison(simulate, filter(None, plans), inputs, options, seeds=int))
+    run = partial(simulate, operation.sorties, stream)
+    inputs = stream, fingerprint([astuple(sortie) for sortie in operation.sorties])
+    compared = carry_out(Comparison(run, filter(None, plans), inputs, options, seeds=int))
     return compared._replace(figures={(): np.empty((options.confirm, 0)), **compared.figures})
 
 
-def fingerprinted(operation: Operation, stream: tuple[int, ...]) -> object:
-    """All that a run's figures depend on, besides its plan."""
-    return stream, fingerprint([astuple(sortie) for sortie in operation.sorties])
+def compare_plans(
+    operation: Operation,
+    simulate: Callable[..., list[float]],
+    exactly: Callable[[Any], Floats],
+    plans: Sequence[Any],
+    stream: tuple[int, ...],
+    options: Options,
+) -> Compared:
+    """As `run_plans`; but with nothing random, `exactly(plan)` is the one run."""
+    if operation.is_random:
+        return run_plans(operation, simulate, plans, stream, options)
+    if options.journal:  # it gets no run, but is made and checked like any other
+        run_plans(operation, simulate, [], stream, replace(options, confirm=0))
+    return Compared({plan: exactly(plan) for plan in plans})
+
+
+def _compare(
+    operation: Operation, plans: Sequence[Tasks], stream: tuple[int, ...], options: Options
+) -> Compared:
+    """Each task's chance of a miss in each run."""
+    exactly = partial(_by_formula, operation)
+    return compare_plans(operation, simulate_tasks, exactly, plans, stream, options)
 
 
 def _pos_by_run(operation: Operation, plan: Ints, runs: Floats) -> Floats:

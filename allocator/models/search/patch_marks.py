@@ -9,7 +9,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from allocator.models.search.briefing import Briefing
+from allocator.models.search.briefing import Briefing, teams_by_segment
 from allocator.models.search.formula import Floats
 from allocator.models.search.handouts.atlas import Atlas, middle_of
 from allocator.report.canvas import INK, label
@@ -24,14 +24,6 @@ _SMALL = 0.75  # of the font
 _BAND = 5  # a tint along the inside of an outline
 _MOST_STAGES = 4
 _MOST_VECTORS = 500  # patches; more are drawn as an image
-
-
-def teams_by_segment(patches: Sequence[Briefing]) -> dict[int, list[str]]:
-    teams: dict[int, list[str]] = {}
-    for patch in patches:
-        for leg in patch.legs:
-            teams.setdefault(leg.segment, []).append(patch.team)
-    return teams
 
 
 def first_few(teams: Sequence[str], most: int) -> list[str]:

@@ -18,9 +18,9 @@ from allocator.models.search.base_map import (
     outlines_of,
     whole_map,
 )
-from allocator.models.search.briefing import Briefing
+from allocator.models.search.briefing import Briefing, teams_by_segment
 from allocator.models.search.handouts.atlas import Atlas
-from allocator.models.search.patch_marks import PatchMarks, first_few, teams_by_segment
+from allocator.models.search.patch_marks import PatchMarks, first_few
 from allocator.models.search.routes import OFF_DUTY
 from allocator.models.search.tasking import Scene
 from allocator.report import canvas

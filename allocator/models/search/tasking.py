@@ -19,7 +19,7 @@ from allocator.models.search.segments import Segments
 
 _MOST_LISTED = 40  # segments of one period that are all listed, tasked or not
 _MOST_NAMED = 4  # segments of a patch
-_MOST_HANDED_OUT = 1000  # pages
+_MOST_HANDED_OUT = 1000  # pages, which a browser still opens and prints
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,26 @@ import pandas as pd
 
 from allocator.models.search.areas.planner import AreaPlanner
 from allocator.models.search.areas.terrain import Terrain
-from allocator.models.search.areas.timetable import FIGURES_A_LEG, Timetable, Timetables, run_plans
+from allocator.models.search.areas.timetable import (
+    FIGURES_A_LEG,
+    Timetable,
+    Timetables,
+    simulate_plan,
+)
 from allocator.models.search.assignment import Assignment, Plan, in_fractions
 from allocator.models.search.briefing import Briefing, briefed
-from allocator.models.search.evaluation import CONFIRMATION, Evaluation, estimate, succeeded
+from allocator.models.search.evaluation import (
+    CONFIRMATION,
+    Evaluation,
+    compare_plans,
+    estimate,
+    result_of,
+    succeeded,
+)
 from allocator.models.search.subject import Floats
 from allocator.result import WORTH_COLUMNS
 from allocator.running.options import Options
-from allocator.running.tasks.comparison import Compared, paired_result
+from allocator.running.tasks.comparison import Compared
 
 
 class _Change(NamedTuple):
@@ -40,22 +52,17 @@ def appraise(
     miss = mean_miss(tables, runs[plan])
     present = subject.present(miss)
     weights = list(map(np.multiply, present, subject.escaping(miss)))
-    left = operation.formula.counts.copy()
+    teams, idle = in_fractions(plan, shape), operation.formula.counts.copy()
     for each in plan:
-        left[each.period, each.kind] -= 1
-    result = paired_result(
-        (operation.frame(in_fractions(plan, shape)), pos[plan]),
-        {name: (operation.frame(in_fractions(p, shape)), pos[p]) for name, p in baselines.items()},
-        maximize=True,
-        estimate=partial(estimate, operation),
+        idle[each.period, each.kind] -= 1
+    result = result_of(
+        operation,
+        (teams, pos[plan]),
+        {name: (in_fractions(other, shape), pos[other]) for name, other in baselines.items()},
         worth=_worth(terrain, plan, tables, changes, weights, runs),
-        unassigned={
-            c: n for c, n in zip(operation.columns, left.ravel().tolist(), strict=True) if n
-        },
+        idle=idle,
+        compared=compared,
         seed=options.seed,
-        failed=compared.failed,
-        warnings=compared.warnings,
-        **({} if operation.is_random else {"confirmed": 0}),
     )
     measures = np.zeros((4, *shape[:2]))
     briefings: list[Briefing] = []
@@ -65,20 +72,15 @@ def appraise(
         briefings += _briefings(terrain, tables.assignments[t], table, present[t], found)
     unfound = np.maximum(subject.summed(len(miss), present[-1]), 0)
     poa, coverage, pod, found = measures
-    return Evaluation(
-        result, in_fractions(plan, shape), poa, coverage, pod, found, unfound, tuple(briefings)
-    )
+    return Evaluation(result, teams, poa, coverage, pod, found, unfound, tuple(briefings))
 
 
 def compare(
     terrain: Terrain, plans: Sequence[Plan], stream: tuple[int, ...], options: Options
 ) -> Compared:
     """Each plan's runs. With nothing random, the timetable is the one run."""
-    if terrain.operation.is_random:
-        return run_plans(terrain, plans, stream, options)
-    if options.journal:  # it gets no run, but is made and checked like any other
-        run_plans(terrain, [], stream, replace(options, confirm=0))
-    return Compared({plan: _as_planned(Timetables(terrain, plan)) for plan in plans})
+    exactly = partial(_as_planned, terrain)
+    return compare_plans(terrain.operation, simulate_plan, exactly, plans, stream, options)
 
 
 def pos_by_run(terrain: Terrain, plan: Plan, runs: Floats) -> Floats:
@@ -98,7 +100,8 @@ def mean_miss(tables: Timetables, runs: Floats) -> list[Floats]:
     return [total / len(runs) for total in sums]
 
 
-def _as_planned(tables: Timetables) -> Floats:
+def _as_planned(terrain: Terrain, plan: Plan) -> Floats:
+    tables = Timetables(terrain, plan)
     legs = [(t.planned.begins, t.planned.ends, t.coverage) for t in tables.periods]
     return np.hstack(legs).T.reshape(1, -1)
 

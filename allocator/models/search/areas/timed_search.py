@@ -22,9 +22,9 @@ from allocator.models.search.areas.period_search import PeriodSearch
 from allocator.models.search.areas.planner import AreaPlanner
 from allocator.models.search.areas.team_type import Patch
 from allocator.models.search.areas.terrain import HEADINGS, Terrain
-from allocator.models.search.areas.timetable import Timetable, in_process, run_plans
+from allocator.models.search.areas.timetable import Timetable, in_process, simulate_plan
 from allocator.models.search.assignment import Assignment, Plan
-from allocator.models.search.evaluation import CHECK, TRIALS, estimate, succeeded
+from allocator.models.search.evaluation import CHECK, TRIALS, estimate, run_plans, succeeded
 from allocator.models.search.refine import LEAST_BUDGET, Account
 from allocator.models.search.subject import Floats
 from allocator.result import HISTORY_COLUMNS
@@ -101,18 +101,20 @@ class TimedSearch(Account[Plan]):
                 team = each.kind, each.team
                 patch = search.take(team)
                 assert patch is not None
-                own = [self._chase(each, search, weights) for _ in range(min(count, _CHASES))]
+                own = self._chases(each, search, weights, min(count, _CHASES))
                 for n in range(count - len(own)):
                     own.append(self._refit(each, patch, search, left, n if turn else -1 - n))
                 rivals.append(own)
                 search.put(team, patch)
         return rivals
 
-    def _chase(self, each: Assignment, search: PeriodSearch, weights: Floats) -> Assignment:
-        others = np.maximum(self._depth[each.period] - self._own_depth(each), 0)
+    def _chases(
+        self, each: Assignment, search: PeriodSearch, weights: Floats, count: int
+    ) -> list[Assignment]:
+        left = weights * np.exp(-np.maximum(self._depth[each.period] - self._own_depth(each), 0))
         allowed, first = search.room((each.kind, each.team))
-        haste = self._rng.uniform(0.3, 1) ** 2
-        return chase(self._terrain, each, weights * np.exp(-others), allowed, first, haste)
+        hastes = [self._rng.uniform(0.3, 1) ** 2 for _ in range(count)]
+        return [chase(self._terrain, each, left, allowed, first, haste) for haste in hastes]
 
     def _refit(
         self, each: Assignment, patch: Patch, search: PeriodSearch, left: Floats, n: int
@@ -191,7 +193,8 @@ class TimedSearch(Account[Plan]):
 
     def _run(self, assignments: list[Assignment], options: Options) -> None:
         new = [(each,) for each in dict.fromkeys(assignments) if each not in self._figures]
-        compared = run_plans(self._terrain, new, (TRIALS,), in_process(options, self._runs))
+        options = in_process(options, self._runs)
+        compared = run_plans(self.operation, simulate_plan, new, (TRIALS,), options)
         self._figures |= {plan[0]: succeeded(compared.figures[plan]) for plan in new}
         self.spent += self._runs * len(new) / len(self.plan)
         self.failed += compared.failed
@@ -208,8 +211,8 @@ class TimedSearch(Account[Plan]):
         return pos
 
     def _is_surely_better(self, plan: Plan, options: Options, checks: int) -> bool:
-        plans = plan, self.plan
-        compared = run_plans(self._terrain, plans, (CHECK,), replace(options, confirm=checks))
+        plans, options = (plan, self.plan), replace(options, confirm=checks)
+        compared = run_plans(self.operation, simulate_plan, plans, (CHECK,), options)
         self.spent, self.failed = self.spent + 2 * checks, self.failed + compared.failed
         new, old = (pos_by_run(self._terrain, each, compared.figures[each]) for each in plans)
         return estimate(self.operation, new - old).low > 0

@@ -14,7 +14,7 @@ whose second term is a control variate of mean zero.
 
 from collections.abc import Generator, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from itertools import groupby
 
 import numpy as np
@@ -22,13 +22,10 @@ import simpy
 
 from allocator.models.search.areas.terrain import Terrain
 from allocator.models.search.assignment import Assignment, Plan
-from allocator.models.search.evaluation import fingerprinted
 from allocator.models.search.simulation import Sortie, gamma_factor
 from allocator.models.search.subject import Floats
 from allocator.models.search.sweeps import Sweeps, depth_of
-from allocator.running.loop import carry_out
 from allocator.running.options import Options
-from allocator.running.tasks.comparison import Compared, Comparison
 
 FIGURES_A_LEG = 3  # that a run gives: the leg's begin, its end, and its coverage
 
@@ -95,17 +92,6 @@ class Timetables:
 
     def miss(self, run: Floats) -> list[Floats]:
         return list(map(Timetable.miss, self.periods, self.split(run)))
-
-
-def run_plans(
-    terrain: Terrain, plans: Sequence[Plan], stream: tuple[int, ...], options: Options
-) -> Compared:
-    """`options.confirm` runs of each plan."""
-    operation, stream = terrain.operation, (options.seed, *stream)
-    simulate = partial(simulate_plan, operation.sorties, stream)
-    inputs = fingerprinted(operation, stream)
-    compared = carry_out(Comparison(simulate, filter(None, plans), inputs, options, seeds=int))
-    return compared._replace(figures={(): np.empty((options.confirm, 0)), **compared.figures})
 
 
 def in_process(options: Options, runs: int) -> Options:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from allocator.models.search.briefing import Briefing
+from allocator.models.search.briefing import Briefing, teams_by_segment
 from allocator.models.search.handouts import corners as positions
 from allocator.models.search.handouts import phrases
 from allocator.models.search.handouts.atlas import Atlas
@@ -18,9 +18,8 @@ from allocator.models.search.handouts.phrases import Effort, clock, distance
 from allocator.models.search.handouts.team_map import TeamMaps
 from allocator.models.search.handouts.work_zones import SHADES, Zone, shades_of, zones_of
 from allocator.models.search.segments import Segments
-from allocator.report.text import counted, printable
+from allocator.report.text import counted
 
-MOST_PAGES = 1000  # a browser still opens and prints these
 _MOST_ROWS_WITHOUT_MAP = 28
 _CORNERS_IN_A_COLUMN = positions.MOST_CORNERS // 2
 _MOST_SHARING = 4  # other teams named
@@ -35,11 +34,8 @@ def to_html(
     for _, members in groupby(briefings, lambda briefing: briefing.period):
         together = list(members)
         maps = TeamMaps(atlas, together) if atlas else None
-        teams_in: dict[int, list[str]] = {}
+        teams_in = teams_by_segment(together)
         for briefing in together:
-            for leg in briefing.legs:
-                teams_in.setdefault(leg.segment, []).append(briefing.team)
-        for briefing in together[: MOST_PAGES - len(sheets)]:
             sheet: dict[str, Any] = {"briefing": briefing}
             if briefing.legs:
                 sheet |= _task(briefing, segments, atlas, maps)
@@ -48,7 +44,6 @@ def to_html(
     return _template().render(
         title=title,
         sheets=sheets,
-        total=len(briefings),
         has_periods=any(briefing.period > 1 for briefing in briefings),
         is_placed=bool(atlas and atlas.plane),
         is_grid=bool(segments._grid),
@@ -154,16 +149,9 @@ def _bearings(atlas: Atlas, corners: Corners) -> list[str]:
 
 @cache
 def _template() -> Any:
-    from jinja2 import Environment, PackageLoader, StrictUndefined  # not every caller writes a page
+    from allocator.report.templating import templates_of  # not every caller writes a page
 
-    templates = Environment(
-        loader=PackageLoader("allocator.models.search.handouts"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
-    )
+    templates = templates_of("allocator.models.search.handouts")
     for phrase in (phrases.duration, phrases.extent, distance, phrases.percent, phrases.short):
         templates.filters[phrase.__name__] = phrase
     return templates.get_template("teams.html")

@@ -37,7 +37,10 @@ def read_report(shift: Shift, path: Path) -> Work:
     record = RunRecord.of(path.parent)
     if priced := record.priced(path):
         shift.source.notes.append(f"{path.name} was read with the PODs in {priced.name} beside it.")
-    table = _open(shift, priced or path)
+    return _work(shift, _open(shift, priced or path), record)
+
+
+def _work(shift: Shift, table: Table, record: RunRecord) -> Work:
     _account_for_other_columns(shift, table)
     shift.hours = shift.hours or record.hours
     periods, teams = table.numbers("period").astype(np.int64), _teams(table)
@@ -66,7 +69,8 @@ def read_plan_of(shift: Shift, path: Path) -> None:
     table = _open(shift, path)
     if not all(key in table for key in ("team", "name", "hours")):
         raise InputError(f"{path.name} is no plan: it needs the columns team, segment and hours.")
-    work, kinds = read_report(shift, path), map(unguarded, table.texts("resource"))
+    work = _work(shift, table, RunRecord.of(path.parent))
+    kinds = map(unguarded, table.texts("resource"))
     teams, is_first = np.array(work.teams), work.periods == work.periods.min()
     for team in dict.fromkeys(teams[is_first].tolist()):
         shift.planned[team] = work.sweeps.among(is_first & (teams == team))
@@ -174,7 +178,7 @@ def _of_hours(shift: Shift, table: Table, segments: Ints, wanted: np.ndarray) ->
 
 
 def _says_nothing(shift: Shift, table: Table, row: int) -> InputError:
-    for key in (key for key in ("pod", "coverage", "hours") if key in table):
+    if key := next((key for key in ("pod", "coverage", "hours") if key in table), None):
         return table.error(row, key, "holds no number; write 0 for a segment that was not searched")
     return InputError(
         f"{table.name} needs a column 'pod', a column 'coverage', a column 'hours', or one for a "
